@@ -1,0 +1,100 @@
+"""What the text of one cell means: a number, a missing value or a word."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+# These mean "missing" among numbers, but can be real group labels: no treatment, a null
+# allele, a negative test.
+MISSING_OR_LABEL = frozenset({"none", "null", "-"})
+MISSING = MISSING_OR_LABEL | {
+    *("", "na", "n/a", "n.a.", "<na>", "nan", "missing", "(null)", "\\n"),
+    *("#n/a", "#na", "#nv", ".", "..", "?", "--", "---", "\N{EN DASH}", "\N{EM DASH}"),
+}
+
+_SPACES = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\u2009"
+_OTHER_MARK = {".": ",", ",": "."}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}{_SPACES}])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?")
+    for mark, other in _OTHER_MARK.items()
+}
+_TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DECORATED = re.compile(r"[<>≤≥~=($€£'\s]*([-+\d.,eE ]+?)[%*)$€£\s]*")
+
+
+def number(cell: str, decimal: str = ".", *, stated: bool = True) -> float | None:
+    """The value of a stripped cell: NaN if it is missing, None if it is a word.
+
+    Three digits after the other mark (1,234) count as thousands only if the user has `stated`
+    the decimal mark, since a cell typed in the other convention is off by a factor of 1000.
+    """
+    if cell.lower() in MISSING:
+        return math.nan
+    cell = cell.replace("\N{MINUS SIGN}", "-").replace("\N{INFINITY}", "inf")
+    if "_" in cell:  # float() reads the sample name 1_2 as twelve.
+        return None
+    if _OTHER_MARK[decimal] not in cell:
+        try:
+            return float(cell.replace(",", "."))
+        except ValueError:
+            pass
+    grouped = _GROUPED[decimal].fullmatch(cell)
+    if grouped and (stated or not has_two_readings(cell)):
+        return float(cell.replace(grouped[1], "").replace(",", "."))
+    return None
+
+
+def numbers(
+    cells: Sequence[str], decimal: str, *, stated: bool
+) -> tuple[list[float], dict[int, str]]:
+    """The values of a row's cells, and by position the words, whose values are NaN."""
+    joined = "".join(cells)
+    plain = "_" not in joined and _OTHER_MARK[decimal] not in joined
+    values: list[float] = []
+    words: dict[int, str] = {}
+    for cell in cells:
+        # Nearly every cell is a plain number, and float() alone is five times faster.
+        if plain or ("_" not in cell and _OTHER_MARK[decimal] not in cell):
+            try:
+                values.append(float(cell.replace(",", ".")))
+                continue
+            except ValueError:
+                pass
+        value = number(cell, decimal, stated=stated)
+        if value is None:
+            words[len(values)] = cell
+        values.append(math.nan if value is None else value)
+    return values, words
+
+
+def any_number(cell: str) -> float | None:
+    """The value of a cell that is a number with either decimal mark, else None."""
+    for mark in ".,":
+        value = number(cell, mark)
+        if value is not None and not math.isnan(value):
+            return value
+    return None
+
+
+def resembles_number(cell: str) -> bool:
+    """Whether a cell is meant as a measurement, such as <0.5, 12% or 1,5."""
+    match = _DECORATED.fullmatch(cell)
+    return match is not None and any_number(match[1]) is not None
+
+
+def has_two_readings(cell: str) -> bool:
+    """Whether a cell is like 1,234: about one, or over a thousand."""
+    return _TWO_READINGS.fullmatch(cell) is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that most cells need, or None if no cell tells."""
+    votes = {".": 0, ",": 0}
+    for cell in cells:
+        if "." in cell or "," in cell:
+            marks = [mark for mark in votes if number(cell, mark) is not None]
+            if len(marks) == 1:
+                votes[marks[0]] += 1
+                if votes[marks[0]] == 1000:
+                    break
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None

@@ -1,0 +1,19 @@
+"""Names and cells as they appear in one-line notes and errors."""
+
+from collections.abc import Sequence
+
+
+def quote(text: str) -> str:
+    """Quote `text` on one line, cut short if it is long."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listing(names: Sequence[str], limit: int = 10) -> str:
+    """Quote the first names and count the rest."""
+    shown = ", ".join(map(quote, names[:limit]))
+    return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"
+
+
+def count(amount: int, noun: str) -> str:
+    """Write "1 row" or "2 rows"."""
+    return f"{amount} {noun}" + ("" if amount == 1 else "s")

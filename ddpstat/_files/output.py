@@ -1,0 +1,181 @@
+"""Writing results as CSV or TSV, whole or not at all."""
+
+import gzip
+import os
+import re
+import secrets
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from itertools import chain
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+_BLOCK_ROWS = 20_000
+# Twelve digits take a third of the time of the shortest form that round-trips.
+_FLOAT = "%.12g"
+_OTHER_FORMATS = frozenset(
+    {".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".feather", ".h5", ".hdf5", ".npy", ".npz"}
+    | {".json", ".pkl", ".rds", ".html", ".pdf", ".zip", ".bz2", ".xz", ".zst"}
+)
+
+
+def check_writable(path: str | os.PathLike[str] | None) -> None:
+    """Raise ValueError or OSError now if `write_rows` could not write to `path` later."""
+    if path is None:
+        return
+    name = os.fspath(path)
+    if not name:
+        raise ValueError("the output file's name is empty; give one such as results.csv")
+    problem = f"cannot write {name}"
+    if os.path.isdir(name) or name.endswith(("/", os.sep)):
+        raise IsADirectoryError(f"{problem}: it is a directory; add a file name such as out.csv")
+    if (suffix := _suffix(name)) in _OTHER_FORMATS:
+        raise ValueError(f"{problem}: {suffix} is not supported; use .csv, .tsv or .csv.gz")
+    if os.path.exists(name) and not os.access(name, os.W_OK):
+        raise PermissionError(f"{problem}: it is read-only; choose another name")
+    if _is_stream(name):
+        return
+    target = Path(os.path.realpath(name))
+    if not os.path.isdir(target.parent):
+        raise FileNotFoundError(f"{problem}: there is no directory {target.parent}; create it")
+    # Only trying tells the truth about network drives and access lists.
+    probe = _temporary_name(target)
+    try:
+        probe.touch(exist_ok=False)
+        probe.unlink()
+        target.exists()  # Fails if the name is too long.
+    except OSError as error:
+        raise type(error)(f"{problem}: {error.strerror}; choose another place") from None
+
+
+def write_rows(
+    path: str | os.PathLike[str] | None,
+    header: Sequence[str],
+    chunks: Iterable[Sequence[NDArray[Any]]],
+) -> None:
+    """Write a table in UTF-8 to `path`, or to standard output if it is None.
+
+    Each chunk holds one array per column. The suffix chooses tabs (.tsv) and gzip (.gz).
+    Floats keep 12 significant digits, and NaN is an empty cell.
+    """
+    if path is None:
+        _write_standard_output(_blocks(header, chunks, ","))
+        return
+    name = os.fspath(path)
+    check_writable(name)
+    blocks = _blocks(header, chunks, "\t" if _suffix(name) == ".tsv" else ",")
+    # Appending keeps what a shell's >> has already put behind /dev/stdout.
+    with (
+        open(name, "ab") if _is_stream(name) else _replacing(name) as file,
+        # Higher levels take several times as long and save about a tenth.
+        gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0)
+        if name.lower().endswith(".gz")
+        else nullcontext(file) as sink,
+    ):
+        for block in blocks:
+            sink.write(block.encode())
+
+
+def _write_standard_output(blocks: Iterable[str]) -> None:
+    sys.stdout.flush()
+    # Bytes avoid the locale's encoding, which may lack a name's letters. Notebooks take only text.
+    binary = getattr(sys.stdout, "buffer", None)
+    for block in blocks:
+        if binary is None:
+            sys.stdout.write(block)
+        else:
+            binary.write(block.encode())
+    sys.stdout.flush()
+
+
+def _suffix(name: str) -> str:
+    return os.path.splitext(name.lower().removesuffix(".gz"))[1]
+
+
+def _is_stream(name: str) -> bool:
+    """Whether `name` is a device, a pipe or an open descriptor, which must not be replaced."""
+    if os.path.exists(name) and not os.path.isfile(name):
+        return True
+    # /dev/stdout leads to a regular file when the shell redirects it, so look at each link.
+    for _ in range(40):
+        directory = os.path.realpath(os.path.dirname(name))
+        if re.fullmatch(r"/dev/fd|/proc/.+/fd", directory):
+            return os.path.exists(name)
+        if not os.path.islink(name):
+            break
+        name = os.path.join(directory, os.readlink(name))
+    return False
+
+
+def _temporary_name(target: Path) -> Path:
+    return target.with_name(f".{target.name[:40]}.{secrets.token_hex(6)}.tmp")
+
+
+@contextmanager
+def _replacing(name: str) -> Iterator[BinaryIO]:
+    """A new file that takes the place of `name`, or of what it links to, once complete."""
+    target = Path(os.path.realpath(name))
+    temporary = _temporary_name(target)
+    try:
+        # Unlike tempfile, open() gives the permissions that the umask allows.
+        with open(temporary, "xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+class _TextCells(dict[object, str]):
+    """Names as cells. A screen repeats each name thousands of times, so they are remembered."""
+
+    def __init__(self, delimiter: str) -> None:
+        self.needs_quotes = re.compile(f'[{delimiter};\t"\r\n]').search
+
+    def __missing__(self, name: object) -> str:
+        cell = "" if name is None or name != name else str(name)
+        if not isinstance(name, str):
+            return cell
+        if cell.startswith(("=", "+", "-", "@", "\t", "\r")):
+            cell = "'" + cell  # A spreadsheet would run it as a formula.
+        if self.needs_quotes(cell):
+            cell = '"' + cell.replace('"', '""') + '"'
+        if len(self) >= 200_000:
+            self.clear()
+        self[name] = cell
+        return cell
+
+
+def _blocks(
+    header: Sequence[str], chunks: Iterable[Sequence[NDArray[Any]]], delimiter: str
+) -> Iterator[str]:
+    """The text of the table, a bounded number of rows at a time."""
+    text = _TextCells(delimiter)
+    yield delimiter.join(text[name] for name in header) + "\n"
+    for chunk in chunks:
+        lengths = [len(column) for column in chunk]
+        if len(chunk) != len(header) or len(set(lengths)) != 1:
+            raise ValueError(f"a chunk needs {len(header)} columns of one length, not {lengths}")
+        for start in range(0, lengths[0], _BLOCK_ROWS):
+            parts = [_column(column[start : start + _BLOCK_ROWS], text) for column in chunk]
+            formats, columns = zip(*parts, strict=True)
+            # One % for the whole block keeps the loop over cells in C.
+            template = (delimiter.join(formats) + "\n") * len(columns[0])
+            yield template % tuple(chain.from_iterable(zip(*columns, strict=True)))
+
+
+def _column(column: NDArray[Any], text: _TextCells) -> tuple[str, list[Any]]:
+    """A % format for the column, and the items that fill it."""
+    items = column.tolist()
+    if column.dtype.kind in "iub":
+        return "%s", items
+    if column.dtype.kind != "f":
+        return "%s", list(map(text.__getitem__, items))
+    if np.isnan(column).any():
+        return "%s", [_FLOAT % item if item == item else "" for item in items]
+    return _FLOAT, items

@@ -1,7 +1,8 @@
 """The tables that the commands read and write.
 
 A file becomes rows of cells (`delimited`, `workbook`), the rows become a table with a header
-(`table`), and the table becomes numbers (`cells`, `dataset`). `output` writes results.
+(`table`), and the table becomes numbers (`cells`, `dataset`). `output` writes results,
+which `formats` turns into text.
 """
 
 from .dataset import Dataset, read_dataset

@@ -53,7 +53,7 @@ def numbers(
     values: list[float] = []
     words: dict[int, str] = {}
     for cell in cells:
-        # Nearly every cell is a plain number, and float() alone is five times faster.
+        # Nearly every cell is a plain number, and float() alone is much faster.
         if plain or ("_" not in cell and _OTHER_MARK[decimal] not in cell):
             try:
                 values.append(float(cell.replace(",", ".")))

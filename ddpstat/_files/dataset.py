@@ -122,7 +122,7 @@ def _read_table(
         if data.startswith(signature):
             raise ValueError(f"the file is {problem}")
     if data.startswith(b"PK\x03\x04"):
-        return find_table(read_workbook(data, sheet, decimal), "row", notes), None
+        return find_table(read_workbook(data, sheet, decimal, notes), "row", notes), None
     if sheet is not None:
         raise ValueError("only an .xlsx workbook has sheets; leave out --sheet")
     rows, delimiter = read_delimited(data, encoding, notes)
@@ -142,7 +142,7 @@ def _select(
     dropped: tuple[set[int], set[int]] = (set(), {0} if axis == _ROWS else set())
     labels = None
     if groups is not None:
-        found = positions(groups, names)
+        found = positions(groups, names) or positions(groups, names, any_case=True)
         if len(found) > 1:
             raise ValueError(
                 f"--groups: {len(found)} {kind}s are named {quote(groups)}; rename all but one"
@@ -197,7 +197,7 @@ def _orientation_hint(name: str, table: Table, axis: int) -> str:
 
 
 def _set_aside(grid: Grid, names: list[str], axis: int, notes: list[str]) -> None:
-    """Drop empty margins, the index and text, none of which are measurements."""
+    """Drop empty margins, the index, text and blanks, none of which are measurements."""
     header = grid.table.header
     grid.drop(_COLUMNS, [i for i in grid.empty(_COLUMNS) if not header[i]])
     if axis == _COLUMNS:
@@ -217,6 +217,16 @@ def _set_aside(grid: Grid, names: list[str], axis: int, notes: list[str]) -> Non
             parts.append(f"{count(len(text), 'text ' + _KINDS[side])}: {listing(shown)}")
     if parts:
         notes.append("set aside " + "; and ".join(parts))
+
+    # A row of units or a spacer is no observation, and would put a gap in every variable.
+    if blank := grid.empty(1 - axis):
+        grid.drop(1 - axis, blank)
+        shown = [_position(grid.table, 1 - axis, i) for i in blank]
+        notes.append(
+            f"set aside {count(len(blank), 'observation')} with no values: {listing(shown)}"
+        )
+    if unused := [names[i] for i in grid.empty(axis)]:
+        notes.append(f"found {count(len(unused), 'variable')} with no values: {listing(unused)}")
 
 
 def _position(table: Table, axis: int, index: int) -> str:

@@ -17,7 +17,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_NOT_TEXT = "this is not a text table or an .xlsx workbook; save the data as CSV"
+_NOT_TEXT = "the file is damaged or is not a text table; save the data as CSV or .xlsx"
 _LINE = re.compile(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n")
 
 
@@ -59,14 +59,22 @@ def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
             f"--encoding {known} is not an encoding; try utf-8, utf-16 or cp1252"
         ) from None
     except UnicodeDecodeError as error:
-        if known:
+        # Text in a code page is seldom valid UTF-8, so mostly valid means damaged UTF-8.
+        if known or _mostly_utf8(data):
+            known = known or "utf-8"
             line = data[: error.start].decode(known, "replace").count("\n") + 1
-            fix = "save the file again" if marked else "give the right one with --encoding"
+            fix = "correct it" if marked else "correct it, or name the encoding with --encoding"
             raise ValueError(f"line {line} is not in the encoding {known}; {fix}") from None
         text = _decode_code_page(data, notes)
     if "\0" in text:
-        raise ValueError(_NOT_TEXT)
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"line {line} holds a NUL byte, so {_NOT_TEXT}")
     return text
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    text = data.decode("utf-8", "replace")
+    return len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -21,9 +21,14 @@ def is_unnamed(name: str) -> bool:
     return re.fullmatch(r"(Unnamed: \d+|\.\.\.\d+)?", name) is not None
 
 
-def positions(name: str, names: Sequence[str]) -> list[int]:
-    """Where `name` occurs, however its accents are composed."""
+def positions(name: str, names: Sequence[str], *, any_case: bool = False) -> list[int]:
+    """Where `name` occurs, however its accents are composed.
+
+    Letter case counts unless `any_case`, since Myc and MYC can be different genes.
+    """
     forms = {unicodedata.normalize(form, name.strip()) for form in ("NFC", "NFD")} | {name}
+    if any_case:
+        forms, names = {form.lower() for form in forms}, [other.lower() for other in names]
     return [i for i, candidate in enumerate(names) if candidate in forms]
 
 
@@ -33,7 +38,7 @@ def not_found(flag: str, name: str, names: Sequence[str], kind: str, hint: str) 
     close = [known[match] for match in difflib.get_close_matches(name.lower(), known)]
     if close:
         hint = hint or f"did you mean {' or '.join(map(quote, close))}?"
-    hint = hint or f"choose from {listing(list(known.values()), 5)}"
+    hint = hint or f"choose from {listing(list(known.values()), 5) or 'a file that names them'}"
     return ValueError(f"{flag}: there is no {kind} named {quote(name)}; {hint}")
 
 

@@ -7,16 +7,15 @@ import secrets
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-_BLOCK_ROWS = 20_000
-# Twelve digits take a third of the time of the shortest form that round-trips.
-_FLOAT = "%.12g"
+from .formats import LineFormatter
+
+_BLOCK_ROWS = 4096  # Small enough for a block to stay in the cache.
 _OTHER_FORMATS = frozenset(
     {".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".feather", ".h5", ".hdf5", ".npy", ".npz"}
     | {".json", ".pkl", ".rds", ".html", ".pdf", ".zip", ".bz2", ".xz", ".zst"}
@@ -71,24 +70,24 @@ def write_rows(
     # Appending keeps what a shell's >> has already put behind /dev/stdout.
     with (
         open(name, "ab") if _is_stream(name) else _replacing(name) as file,
-        # Higher levels take several times as long and save about a tenth.
+        # Higher levels take much longer and gain little on digits.
         gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0)
         if name.lower().endswith(".gz")
         else nullcontext(file) as sink,
     ):
         for block in blocks:
-            sink.write(block.encode())
+            sink.write(block)
 
 
-def _write_standard_output(blocks: Iterable[str]) -> None:
+def _write_standard_output(blocks: Iterable[bytes]) -> None:
     sys.stdout.flush()
     # Bytes avoid the locale's encoding, which may lack a name's letters. Notebooks take only text.
     binary = getattr(sys.stdout, "buffer", None)
     for block in blocks:
         if binary is None:
-            sys.stdout.write(block)
+            sys.stdout.write(block.decode())
         else:
-            binary.write(block.encode())
+            binary.write(block)
     sys.stdout.flush()
 
 
@@ -131,51 +130,15 @@ def _replacing(name: str) -> Iterator[BinaryIO]:
         temporary.unlink(missing_ok=True)
 
 
-class _TextCells(dict[object, str]):
-    """Names as cells. A screen repeats each name thousands of times, so they are remembered."""
-
-    def __init__(self, delimiter: str) -> None:
-        self.needs_quotes = re.compile(f'[{delimiter};\t"\r\n]').search
-
-    def __missing__(self, name: object) -> str:
-        cell = "" if name is None or name != name else str(name)
-        if not isinstance(name, str):
-            return cell
-        if cell.startswith(("=", "+", "-", "@", "\t", "\r")):
-            cell = "'" + cell  # A spreadsheet would run it as a formula.
-        if self.needs_quotes(cell):
-            cell = '"' + cell.replace('"', '""') + '"'
-        if len(self) >= 200_000:
-            self.clear()
-        self[name] = cell
-        return cell
-
-
 def _blocks(
     header: Sequence[str], chunks: Iterable[Sequence[NDArray[Any]]], delimiter: str
-) -> Iterator[str]:
+) -> Iterator[bytes]:
     """The text of the table, a bounded number of rows at a time."""
-    text = _TextCells(delimiter)
-    yield delimiter.join(text[name] for name in header) + "\n"
+    lines = LineFormatter(delimiter)
+    yield lines([np.array([name], dtype=object) for name in header])
     for chunk in chunks:
         lengths = [len(column) for column in chunk]
         if len(chunk) != len(header) or len(set(lengths)) != 1:
             raise ValueError(f"a chunk needs {len(header)} columns of one length, not {lengths}")
         for start in range(0, lengths[0], _BLOCK_ROWS):
-            parts = [_column(column[start : start + _BLOCK_ROWS], text) for column in chunk]
-            formats, columns = zip(*parts, strict=True)
-            # One % for the whole block keeps the loop over cells in C.
-            template = (delimiter.join(formats) + "\n") * len(columns[0])
-            yield template % tuple(chain.from_iterable(zip(*columns, strict=True)))
-
-
-def _column(column: NDArray[Any], text: _TextCells) -> tuple[str, list[Any]]:
-    """A % format for the column, and the items that fill it."""
-    items = column.tolist()
-    if column.dtype.kind in "iub":
-        return "%s", items
-    if column.dtype.kind != "f":
-        return "%s", list(map(text.__getitem__, items))
-    if np.isnan(column).any():
-        return "%s", [_FLOAT % item if item == item else "" for item in items]
-    return _FLOAT, items
+            yield lines([column[start : start + _BLOCK_ROWS] for column in chunk])

@@ -9,7 +9,7 @@ from contextlib import closing
 from typing import Any
 
 from .._extras import require
-from .cells import number
+from .cells import any_number, number
 from .notes import listing, quote
 from .table import Row
 
@@ -17,13 +17,15 @@ from .table import Row
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, SyntaxError, TypeError)
 
 
-def read_workbook(data: bytes, sheet: str | None, decimal: str | None) -> list[Row]:
+def read_workbook(
+    data: bytes, sheet: str | None, decimal: str | None, notes: list[str]
+) -> list[Row]:
     """The rows that are not empty, equally wide, with a point as the decimal mark."""
     try:
         with warnings.catch_warnings():
             # Styles and extensions that openpyxl skips do not affect the values.
             warnings.filterwarnings("ignore", module="openpyxl")
-            return _read(data, sheet, decimal)
+            return _read(data, sheet, decimal, notes)
     except _DAMAGE:
         raise ValueError(
             "this is a damaged workbook or another kind of zip file; "
@@ -31,12 +33,12 @@ def read_workbook(data: bytes, sheet: str | None, decimal: str | None) -> list[R
         ) from None
 
 
-def _read(data: bytes, sheet: str | None, decimal: str | None) -> list[Row]:
+def _read(data: bytes, sheet: str | None, decimal: str | None, notes: list[str]) -> list[Row]:
     load = require("openpyxl", "files").load_workbook
     rows = []
     formulas: dict[int, list[int]] = {}
     with closing(load(io.BytesIO(data), read_only=True)) as book:
-        page = _choose_sheet(book, sheet)
+        page = _choose_sheet(book, sheet, notes)
         for line, cells in enumerate(page.iter_rows(), start=1):
             rows.append(Row(line, [_text(cell.value, decimal) for cell in cells]))
             if positions := [i for i, cell in enumerate(cells) if cell.data_type == "f"]:
@@ -45,7 +47,7 @@ def _read(data: bytes, sheet: str | None, decimal: str | None) -> list[Row]:
     # Asking for results alone would make a formula that was never calculated look missing.
     if formulas:
         with closing(load(io.BytesIO(data), read_only=True, data_only=True)) as book:
-            for line, cells in enumerate(_choose_sheet(book, page.title).iter_rows(), start=1):
+            for line, cells in enumerate(_choose_sheet(book, page.title, []).iter_rows(), start=1):
                 for cell in (cells[i] for i in formulas.get(line, ())):
                     if cell.value is None and cell.data_type == "n":
                         raise ValueError(
@@ -58,7 +60,7 @@ def _read(data: bytes, sheet: str | None, decimal: str | None) -> list[Row]:
     return [Row(row.line, row.padded(width)) for row in rows if row.reach]
 
 
-def _choose_sheet(book: Any, name: str | None) -> Any:
+def _choose_sheet(book: Any, name: str | None, notes: list[str]) -> Any:
     pages = {page.title: page for page in book.worksheets}
     for page in pages.values():
         page.reset_dimensions()  # Some programs record too small a size, which would cut rows.
@@ -75,10 +77,19 @@ def _choose_sheet(book: Any, name: str | None) -> Any:
         and any(value is not None for row in page.values for value in row)
     ]
     if len(used) > 1:
-        raise ValueError(f"several sheets hold data ({listing(used)}); choose one with --sheet")
+        numeric = [title for title in used if _holds_numbers(pages[title])]
+        if len(numeric) != 1:
+            raise ValueError(f"several sheets hold data ({listing(used)}); choose one with --sheet")
+        used = numeric
+        notes.append(f"read the sheet {quote(used[0])}, the only one with numbers")
     if not used:
         raise ValueError("no visible sheet holds data; name a hidden one with --sheet")
     return pages[used[0]]
+
+
+def _holds_numbers(page: Any) -> bool:
+    texts = (_text(value, None) for row in page.values for value in row)
+    return any(text.startswith("=") or any_number(text) is not None for text in texts)
 
 
 def _text(value: object, decimal: str | None) -> str:

@@ -1,0 +1,88 @@
+"""Loops that make batches of arrangements: shuffled, listed in order, moved, or from data."""
+
+import numpy as np
+
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
+
+
+def shuffled(const int[::1] first, const uint64_t[:, ::1] noise):
+    """One Fisher-Yates shuffle of `first` for each row of N random words."""
+    cdef Py_ssize_t n = first.shape[0], row, i, j
+    result = np.empty((noise.shape[0], n), np.intc)
+    cdef int[:, ::1] out = result
+    cdef double unit = 2.0 ** -53
+    with nogil:
+        for row in range(noise.shape[0]):
+            for i in range(n):
+                j = <Py_ssize_t>(<int64_t>(noise[row, i] >> 11) * unit * (i + 1))
+                j = min(j, i)
+                out[row, i] = out[row, j]
+                out[row, j] = first[i]
+    return result
+
+
+def in_order(const int[::1] first, Py_ssize_t rows):
+    """`first` and the arrangements that follow it in lexicographic order."""
+    cdef Py_ssize_t n = first.shape[0], row, i, j
+    result = np.empty((rows, n), np.intc)
+    result[0] = first
+    cdef int[:, ::1] out = result
+    with nogil:
+        for row in range(1, rows):
+            memcpy(&out[row, 0], &out[row - 1, 0], n * sizeof(int))
+            i, j = n - 2, n - 1
+            while i > 0 and out[row, i] >= out[row, i + 1]:
+                i -= 1
+            while j > i and out[row, j] <= out[row, i]:
+                j -= 1
+            out[row, i], out[row, j] = out[row, j], out[row, i]
+            for j in range((n - 1 - i) // 2):
+                out[row, i + 1 + j], out[row, n - 1 - j] = out[row, n - 1 - j], out[row, i + 1 + j]
+    return result
+
+
+def swap(int[:, ::1] rows, const int64_t[::1] row, const int64_t[::1] one, const int64_t[::1] two):
+    """Exchange places one[k] and two[k] of row[k], for each k in turn."""
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(row.shape[0]):
+            rows[row[k], one[k]], rows[row[k], two[k]] = rows[row[k], two[k]], rows[row[k], one[k]]
+
+
+def of_pairs(
+    const int[:, :, ::1] x, const int[:, :, ::1] y, const int64_t[::1] first,
+    const int64_t[::1] second,
+):
+    """The arrangements of variables x[first[k]] and y[second[k]], on the rows that both have.
+
+    A variable is two rows: the observations in rank order, then the level of each observation,
+    which is equal for equal values and -1 for a missing one. Returns the arrangements, padded to
+    full length, and the size of each, negated where a variable is constant on those rows.
+    """
+    cdef Py_ssize_t n = x.shape[2], k, i, point, a, b
+    arrangements, sizes = np.zeros((first.shape[0], n), np.intc), np.empty_like(first, np.intc)
+    cdef int[:, ::1] out = arrangements
+    cdef int[::1] size = sizes, rank = np.empty(n, np.intc)
+    cdef int count, x_low, x_high, y_low, y_high
+    with nogil:
+        for k in range(first.shape[0]):
+            a, b = first[k], second[k]
+            count = x_low = x_high = y_low = y_high = 0
+            for i in range(n):
+                point = y[b, 0, i]
+                if x[a, 1, point] >= 0 and y[b, 1, point] >= 0:
+                    rank[point], y_high = count, y[b, 1, point]
+                    if count == 0:
+                        y_low = y_high
+                    count += 1
+            count = 0
+            for i in range(n):
+                point = x[a, 0, i]
+                if x[a, 1, point] >= 0 and y[b, 1, point] >= 0:
+                    out[k, count], x_high = rank[point], x[a, 1, point]
+                    if count == 0:
+                        x_low = x_high
+                    count += 1
+            size[k] = count if x_low != x_high and y_low != y_high else -count
+    return arrangements, sizes

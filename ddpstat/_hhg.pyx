@@ -1,0 +1,184 @@
+"""HHG kernels. For each ordered pair (i, j), the other points fall into a 2 by 2 table: whether
+they are as near to i as j is in x, and whether they are in y. An arrangement says which y, or
+which group, goes with each x.
+"""
+
+import numpy as np
+
+from libc.math cimport fabs
+from libc.string cimport memset
+
+from ddpstat._counts cimport count_below, tree_add, tree_count
+from ddpstat._simd cimport stopped
+
+
+cdef struct Scorer:
+    int n  # the points in a table, N - 2
+    const double* f
+    const double* margins  # what a margin of each count adds to the score
+    bint pearson, maximum
+    double min_expected
+
+
+cdef class Score:
+    """How tables are scored and gathered. `f` tabulates k log k up to N - 2."""
+
+    cdef Scorer scorer
+    cdef const double[::1] f, margins
+
+    def __init__(self, f, bint pearson, bint maximum, double min_expected):
+        n = len(f) - 1
+        if pearson:
+            inner = np.arange(1.0, n)
+            self.margins = np.concatenate([[0], np.sqrt(n) / (inner * (n - inner)), [0]])
+        else:
+            self.margins = f + np.flip(f) - f[n] / 2
+        self.f = f
+        self.scorer = Scorer(n, &self.f[0], &self.margins[0], pearson, maximum, min_expected)
+
+
+cdef inline double _gather(Scorer s, double so_far, double score) noexcept nogil:
+    return max(so_far, score) if s.maximum else so_far + score
+
+
+cdef inline double _table(Scorer s, int both, int in_x, int in_y) noexcept nogil:
+    """The score of one table, from counts that still include i and j."""
+    cdef Py_ssize_t a = both - 2, r = in_x - 2, c = in_y - 2, n = s.n
+    cdef double excess
+    if not s.pearson:
+        return (
+            (s.f[a] + s.f[r - a]) + (s.f[c - a] + s.f[n - r - c + a])
+            - (s.margins[r] + s.margins[c])
+        )
+    if s.min_expected > 0 and min(r, n - r) * min(c, n - c) <= s.min_expected * n:
+        return 0
+    excess = a * n - r * c
+    return excess * excess * (s.margins[r] * s.margins[c])
+
+
+def balls(const double[::1] values, const unsigned char[::1] stop):
+    """For sorted values, [i, j] is the range of points that are as near to i as j is."""
+    cdef Py_ssize_t n = values.shape[0], i, j, low, high, first_low, first_high
+    result = np.empty((n, n, 2), np.intc)
+    cdef int[:, :, ::1] out = result
+    cdef double radius
+    with nogil:
+        for i in range(n):
+            low = high = i
+            while (low > 0 or high < n) and not stopped(&stop[0]):
+                if low == 0 or (high < n and values[high] - values[i] < values[i] - values[low - 1]):
+                    radius = values[high] - values[i]
+                else:
+                    radius = values[i] - values[low - 1]
+                first_low, first_high = low, high
+                while low > 0 and fabs(values[i] - values[low - 1]) <= radius:
+                    low -= 1
+                while high < n and fabs(values[high] - values[i]) <= radius:
+                    high += 1
+                for j in range(low, first_low):
+                    out[i, j, 0], out[i, j, 1] = low, high
+                for j in range(first_high, high):
+                    out[i, j, 0], out[i, j, 1] = low, high
+    return result
+
+
+def on_a_line(
+    const int[:, ::1] y, const int[:, :, ::1] x_balls, const int[:, :, ::1] y_balls, Score score,
+    const unsigned char[::1] stop,
+):
+    """The univariate statistic in O(N^2): two balls make a rectangle of ranks."""
+    cdef Py_ssize_t n = y.shape[1], row, i, j
+    result = np.zeros(y.shape[0])
+    cdef double[::1] out = result
+    cdef int[:, ::1] below = np.zeros((n + 1, n + 1), np.intc)
+    cdef Scorer s = score.scorer
+    cdef int left, right, low, high, own
+    cdef double gathered
+    with nogil:
+        for row in range(y.shape[0]):
+            count_below(below, &y[row, 0])
+            for i in range(n):
+                if stopped(&stop[0]):
+                    break
+                gathered, own = 0, y[row, i]
+                for j in range(n):
+                    if j == i:
+                        continue
+                    left, right = x_balls[i, j, 0], x_balls[i, j, 1]
+                    low, high = y_balls[own, y[row, j], 0], y_balls[own, y[row, j], 1]
+                    gathered = _gather(s, gathered, _table(
+                        s,
+                        below[right, high] - below[right, low]
+                        - below[left, high] + below[left, low],
+                        right - left,
+                        high - low,
+                    ))
+                out[row] = _gather(s, out[row], gathered)
+    return result
+
+
+def in_any_space(
+    const int[:, ::1] y, const int[:, ::1] order, const int[:, ::1] reach,
+    const int[:, ::1] y_within, Score score, const unsigned char[::1] stop,
+):
+    """The general statistic in O(N^2 log N).
+
+    order[i] lists the points by their x distance from i, and reach[i, k] counts those as near as
+    the kth. y_within[i, j] counts the points that are as near to i in y as j is.
+    """
+    cdef Py_ssize_t n = y.shape[1], row, i, k, first, last
+    result = np.zeros(y.shape[0])
+    cdef double[::1] out = result
+    cdef int[::1] tree = np.empty(n + 1, np.intc), within = np.empty(n, np.intc)
+    cdef Scorer s = score.scorer
+    cdef double gathered
+    with nogil:
+        for row in range(y.shape[0]):
+            for i in range(n):
+                if stopped(&stop[0]):
+                    break
+                memset(&tree[0], 0, (n + 1) * sizeof(int))
+                gathered, first = 0, 0
+                while first < n:
+                    last = reach[i, first]
+                    for k in range(first, last):
+                        within[k] = y_within[y[row, i], y[row, order[i, k]]]
+                        tree_add(tree, within[k])
+                    for k in range(first, last):
+                        if order[i, k] != i:
+                            gathered = _gather(
+                                s, gathered, _table(s, tree_count(tree, within[k]), last, within[k])
+                            )
+                    first = last
+                out[row] = _gather(s, out[row], gathered)
+    return result
+
+
+def in_groups(
+    const int[:, ::1] labels, const int[:, ::1] order, const int[:, ::1] reach,
+    const int[::1] sizes, Score score, const unsigned char[::1] stop,
+):
+    """The K-sample statistic in O(N^2): near in y means in the same group."""
+    cdef Py_ssize_t n = labels.shape[1], row, i, k, count
+    result = np.zeros(labels.shape[0])
+    cdef double[::1] out = result
+    cdef int[::1] same = np.zeros(n + 1, np.intc), places = np.empty(n + 1, np.intc)
+    cdef Scorer s = score.scorer
+    cdef double gathered
+    cdef int own, last
+    with nogil:
+        for row in range(labels.shape[0]):
+            for i in range(n):
+                if stopped(&stop[0]):
+                    break
+                own, count, gathered = labels[row, i], 0, 0
+                for k in range(n):
+                    places[count] = k
+                    count += labels[row, order[i, k]] == own
+                    same[k + 1] = count
+                for k in range(count):
+                    if order[i, places[k]] != i:
+                        last = reach[i, places[k]]
+                        gathered = _gather(s, gathered, _table(s, same[last], last, sizes[own]))
+                out[row] = _gather(s, out[row], gathered)
+    return result

@@ -1,0 +1,59 @@
+"""Chooses the vector loops at import, and lays arrays out for them."""
+
+import os
+
+import numpy as np
+
+
+cdef extern from "vector.h":
+    const Loops* loops_of_path(int path)
+
+cdef const Loops* chosen = NULL
+cdef tuple NAMES = ("portable", "avx2", "avx512")
+
+
+cdef const Loops* loops() noexcept nogil:
+    return chosen
+
+
+def available():
+    """The paths that this processor can run, the fastest last."""
+    return [name for path, name in enumerate(NAMES) if loops_of_path(path) != NULL]
+
+
+def current():
+    return next(name for path, name in enumerate(NAMES) if loops_of_path(path) == chosen)
+
+
+def use(name):
+    global chosen
+    if name not in available():
+        raise ValueError(f"DDPSTAT_SIMD is {name!r}; this processor has {', '.join(available())}")
+    chosen = loops_of_path(NAMES.index(name))
+
+
+def padded(Py_ssize_t width):
+    """The least whole number of blocks that holds `width` columns."""
+    return (width + BLOCK - 1) // BLOCK * BLOCK
+
+
+def zeros(*shape):
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    cdef Py_ssize_t size = 1
+    for length in shape:
+        size *= length
+    spare = np.zeros(size + BLOCK)
+    cdef double[::1] view = spare
+    cdef Py_ssize_t skip = (BLOCK - <size_t>&view[0] // sizeof(double) % BLOCK) % BLOCK
+    return spare[skip:skip + size].reshape(shape)
+
+
+def blocked(values):
+    """A copy of `values` whose last axis is padded with zeros to whole blocks."""
+    width = values.shape[values.ndim - 1]
+    out = zeros(*values.shape[:values.ndim - 1], padded(width))
+    out[..., :width] = values
+    return out
+
+
+use(os.environ.get("DDPSTAT_SIMD") or available().pop())

@@ -1,0 +1,125 @@
+"""A directory of tables."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from nulldb import _memory
+from nulldb._errors import DamagedTableError, NullDBError, TableNotFoundError
+from nulldb._files import DAY, TEMPORARY, publish, remove_old
+from nulldb._format import encode, file_name, top_size
+from nulldb._key import TableKey
+from nulldb._table import NullTable
+
+
+class NullDB:
+    """One or more directories of write-once HDF5 files, one file per table.
+
+    Reading takes no lock and needs no write permission. Iterating gives every table.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> table = NullTable.from_replicates([[1.0], [2.0], [3.0]])
+    >>> with tempfile.TemporaryDirectory() as directory:
+    ...     db = NullDB(directory)
+    ...     path = db.add(table)
+    ...     db.find(table.key).id == table.id, len(list(db)), db.verify()
+    (True, 1, [])
+    """
+
+    def __init__(self, *paths: str | os.PathLike[str]) -> None:
+        if not paths or not all(map(os.fspath, paths)):
+            raise ValueError("a null database needs the name of a directory")
+        self._paths = tuple(Path(os.path.abspath(os.path.expanduser(path))) for path in paths)
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """The directories. `add` writes to the first."""
+        return self._paths
+
+    def __repr__(self) -> str:
+        return f"NullDB({', '.join(repr(str(path)) for path in self._paths)})"
+
+    def __iter__(self) -> Iterator[NullTable]:
+        return (load_named(path) for path in self._files())
+
+    def find(
+        self, key: TableKey, *, n_resamples: int | None = None, min_pvalue: float | None = None
+    ) -> NullTable:
+        """The largest table that serves `key`, narrowed to its sizes.
+
+        The table has at least `n_resamples` and resolves `min_pvalue`, or is exact. If there is
+        none, this raises `TableNotFoundError`. A damaged one raises its own error.
+        """
+        for fresh in (False, True):
+            listings = [(path, _memory.listing(path, fresh)) for path in self._paths]
+            candidates = [
+                ((not label.exact, -label.n_resamples, label.min_pvalue, name), directory / name)
+                for directory, listing in listings
+                for label, name in listing.families.get(key._family, ())
+                if label.top >= top_size(key)
+                and (label.exact or label.n_resamples >= (n_resamples or 0))
+                and label.min_pvalue <= (min_pvalue or 1)
+            ]
+            for _, path in sorted(candidates, key=lambda candidate: candidate[0]):
+                with contextlib.suppress(FileNotFoundError):
+                    if table := load_named(path)._serving(key):
+                        return table
+        for directory, listing in listings:
+            for name in listing.unlabelled:
+                _refuse_if_renamed(directory / name, key)
+        raise TableNotFoundError(f"no table for {key} in {', '.join(map(str, self._paths))}")
+
+    def add(self, table: NullTable) -> Path:
+        """Publish the whole of `table` in the first directory, and return its file."""
+        directory = self._paths[0]
+        directory.mkdir(parents=True, exist_ok=True)
+        remove_old(directory, TEMPORARY, DAY)
+        path = directory / file_name(table._curves)
+        if not path.exists():
+            publish(path, encode(table._curves))
+        load_named(path, fresh=True)
+        return path
+
+    def verify(self) -> list[NullDBError]:
+        """Read every file again, and return the error of each bad one."""
+        errors = []
+        for path in self._files():
+            try:
+                load_named(path, fresh=True)
+            except FileNotFoundError:
+                continue
+            except NullDBError as error:
+                errors.append(error)
+        return errors
+
+    def _files(self) -> list[Path]:
+        files = []
+        for directory in self._paths:
+            listing = _memory.listing(directory, fresh=True)
+            names = [name for family in listing.families.values() for _, name in family]
+            files += [directory / name for name in sorted(names + listing.unlabelled)]
+        return files
+
+
+def load_named(path: Path, fresh: bool = False) -> NullTable:
+    table = _memory.load(path, fresh)
+    if path.name != file_name(table._curves):
+        raise _renamed(path, table)
+    return table
+
+
+def _renamed(path: Path, table: NullTable) -> DamagedTableError:
+    return DamagedTableError(path, f"has been renamed: its name must be {file_name(table._curves)}")
+
+
+def _refuse_if_renamed(path: Path, key: TableKey) -> None:
+    try:
+        table = _memory.load(path)
+    except (NullDBError, FileNotFoundError):
+        # Neither its name nor its contents tie it to this key. `verify` reports it.
+        return
+    if table._serving(key):
+        raise _renamed(path, table)

@@ -1,0 +1,86 @@
+"""Reading and publishing whole files, safely on a file server."""
+
+import contextlib
+import errno
+import os
+import shutil
+import stat
+import time
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from nulldb._errors import DamagedTableError, NullDBError
+
+T = TypeVar("T")
+
+TEMPORARY = ".tmp-"
+DAY = 86_400
+
+
+def retrying(action: Callable[[], T]) -> T:
+    """Run `action`, again if NFS reports a stale handle: opening by name anew cures that."""
+    for pause in (0.05, 0.2, 1.0):
+        try:
+            return action()
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+        time.sleep(pause)
+    return action()
+
+
+def read_whole(path: Path, limit: int) -> bytes:
+    # Opening a named pipe would wait for ever.
+    status = path.stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise DamagedTableError(path, "is not a null table: it is not a regular file")
+    if status.st_size > limit:
+        raise DamagedTableError(path, f"is refused: it is larger than {limit >> 20:,} MiB")
+    return path.read_bytes()
+
+
+def publish(path: Path, data: bytes | memoryview) -> None:
+    """Make `path` appear with all of `data` or not at all. A file that is already there stays."""
+    temporary = path.with_name(TEMPORARY + uuid.uuid4().hex)
+    try:
+        with open(temporary, "xb") as file:
+            # Without a setgid bit on the directory, the file would get its writer's own group.
+            with contextlib.suppress(OSError, AttributeError):
+                os.fchown(file.fileno(), -1, path.parent.stat().st_gid)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if retrying(temporary.read_bytes) != bytes(data):
+            raise NullDBError(f"{path} was not published: it read back differently than written")
+        try:
+            os.link(temporary, path)
+        except FileExistsError:
+            pass
+        except OSError:
+            # Some file systems have no hard links. A rename is as atomic, but would replace.
+            if not path.exists():
+                os.replace(temporary, path)
+        with contextlib.suppress(OSError):
+            directory = os.open(path.parent, os.O_RDONLY)
+            try:
+                os.fsync(directory)
+            finally:
+                os.close(directory)
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        cause = "the disk is full" if full else error.strerror
+        message = f"nothing was published in {path.parent}: {cause}"
+        raise OSError(error.errno, message) from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def remove_old(directory: Path, prefix: str, seconds: float) -> None:
+    """Delete the entries with this prefix that nothing has touched for so long."""
+    for path in directory.glob(prefix + "*"):
+        with contextlib.suppress(OSError):
+            if time.time() - path.lstat().st_mtime > seconds:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()

@@ -1,0 +1,169 @@
+"""A table as the bytes of an HDF5 file, and that file's name. See docs/file-format.md."""
+
+import hashlib
+import io
+import json
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nulldb._curves import Curves, Floats, Tail
+from nulldb._errors import BadFileError, DamagedTableError, NewerFormatError, NullDBError
+from nulldb._key import TableKey, from_json, nested_columns, to_json
+from nulldb._table import plain_resolution
+
+FORMAT = "nulldb table"
+FORMAT_VERSION = 1
+MAX_BYTES = 1 << 30
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+NAME = re.compile(
+    r"\w+-n[\w+]+-(?P<family>[0-9a-f]{10})-m(?P<top>\d+)-(?P<kind>B|all)(?P<rows>\d+)"
+    r"(?:-p(?P<tail>\d(?:\.\d+)?e-\d+))?-[0-9a-f]{16}\.h5"
+)
+
+
+class Label(NamedTuple):
+    """What a file's name says, which is enough to choose among files without opening them."""
+
+    family: str
+    top: int
+    exact: bool
+    n_resamples: int
+    min_pvalue: float
+
+
+def top_size(key: TableKey) -> int:
+    return max(max(size, default=0) for size in key.sizes)
+
+
+def file_name(curves: Curves) -> str:
+    key = curves.key
+    sample = "+".join(map(str, key.sample))
+    if len(key.sample) > 6:
+        sample = f"{sum(key.sample)}in{len(key.sample)}"
+    tail = ""
+    if curves.tail:
+        tail = "-p" + np.format_float_scientific(curves.tail.min_pvalue, trim="-")
+    return (
+        f"{key.statistic}-n{sample}-{key._family}-m{top_size(key)}"
+        f"-{'all' if curves.exact else 'B'}{curves.rows}{tail}-{curves.id}.h5"
+    )
+
+
+def read_label(name: str) -> Label | None:
+    if not (match := NAME.fullmatch(name)):
+        return None
+    exact, rows = match["kind"] == "all", int(match["rows"])
+    depth = float(match["tail"]) if match["tail"] else plain_resolution(rows, exact)
+    return Label(match["family"], int(match["top"]), exact, rows, depth)
+
+
+def encode(curves: Curves) -> bytes:
+    import h5py
+
+    if sum(array.nbytes for array in curves.arrays().values()) > 0.99 * MAX_BYTES:
+        raise NullDBError("the table is larger than the 1 GiB that a file may be; use fewer sizes")
+    provenance = json.dumps(curves.provenance, sort_keys=True)
+    texts = {
+        "format": FORMAT,
+        "key": to_json(curves.key),
+        "description": curves.description(),
+        "provenance": provenance,
+        "sha256": _checksum(curves, provenance),
+    }
+    buffer = io.BytesIO()
+    # From 1.8 on HDF5 checksums its metadata. That covers strings only if their length is fixed.
+    with h5py.File(buffer, "w", libver=("v108", "v108")) as file:
+        file.attrs["format_version"] = np.int32(FORMAT_VERSION)
+        for name, text in texts.items():
+            file.attrs[name] = np.bytes_(text.encode())
+        for name, array in curves.arrays().items():
+            file.create_dataset(name, data=array, dtype="<f8", track_times=False)
+    return buffer.getvalue()
+
+
+def decode(data: bytes, path: Path) -> Curves:
+    """Read and check a table. `path` is only for messages."""
+    import h5py
+
+    if not SIGNATURE.startswith(data[: len(SIGNATURE)]):
+        raise DamagedTableError(path, "is not a null table: it is not an HDF5 file")
+    # A version 2 superblock is 48 bytes long, and records the file's length at byte 28.
+    if len(data) < 48 or (data[8] == 2 and int.from_bytes(data[28:36], "little") > len(data)):
+        raise DamagedTableError(path, f"is truncated: it ends after {len(data):,} bytes")
+    try:
+        with h5py.File(io.BytesIO(data), "r") as file:
+            return _read(file, path, len(data))
+    except BadFileError:
+        raise
+    except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError) as error:
+        raise DamagedTableError(path, f"has been altered and cannot be read: {error}") from error
+
+
+def _checksum(curves: Curves, provenance: str) -> str:
+    return hashlib.sha256(f"{curves.digest}\n{provenance}".encode()).hexdigest()
+
+
+def _read(file: Any, path: Path, length: int) -> Curves:
+    if "format" not in list(file.attrs) or _scalar(file, "format", "S") != FORMAT.encode():
+        raise DamagedTableError(path, "is not a null table: it is some other HDF5 file")
+    version = _scalar(file, "format_version", "i")
+    if version > FORMAT_VERSION:
+        raise NewerFormatError(
+            path, f"is in format {version} and this version reads {FORMAT_VERSION}: upgrade ddpstat"
+        )
+    if version < 1:
+        raise ValueError(f"there is no format {version}")
+    key, description, provenance, checksum = (
+        _scalar(file, name, "S").decode() for name in ("key", "description", "provenance", "sha256")
+    )
+
+    def arrays(*names: str) -> list[Floats]:
+        return [_array(file, name, path, length) for name in names]
+
+    facts = json.loads(description)
+    tail = None
+    if facts["tail"] is not None:
+        quantiles, pvalues, errors = arrays("tail_quantiles", "tail_pvalues", "tail_errors")
+        tail = Tail(quantiles, pvalues, errors, **facts["tail"])
+    counts, quantiles, tolerances = arrays("counts", "quantiles", "tolerances")
+    curves = Curves(
+        from_json(key), facts["exact"], counts, quantiles, tolerances, tail, json.loads(provenance)
+    )
+    if _checksum(curves, provenance) != checksum or curves.description() != description:
+        raise DamagedTableError(path, "has been altered: its checksum does not match")
+    if extra := set(file) - set(curves.arrays()):
+        raise DamagedTableError(path, f"has been altered: it holds an extra entry, {min(extra)!r}")
+    # The checksum covers the values in order, but not how they are cut into rows.
+    number = len(curves.key.sizes) + 2 * len(nested_columns(curves.key))
+    knots = tail.pvalues.size // number if tail else 0
+    shapes = [(counts.size,), (number, counts.size), (number,), *[(number, knots)] * 3]
+    if any(a.shape != shape for a, shape in zip(curves.arrays().values(), shapes, strict=False)):
+        raise DamagedTableError(path, "has been altered: its arrays do not fit its key")
+    return curves
+
+
+def _scalar(file: Any, name: str, kind: str) -> Any:
+    attribute = file.attrs.get_id(name)
+    return file.attrs[name] if attribute.shape == () and attribute.dtype.kind == kind else None
+
+
+def _array(file: Any, name: str, path: Path, length: int) -> Floats:
+    import h5py
+
+    if name not in list(file):
+        raise DamagedTableError(path, f"has been altered: it has no {name}")
+    if not isinstance(file.get(name, getlink=True), h5py.HardLink):
+        raise DamagedTableError(path, f"is refused: {name} is a link")
+    dataset = file[name]
+    if not isinstance(dataset, h5py.Dataset) or dataset.dtype != "<f8" or not dataset.shape:
+        raise DamagedTableError(path, f"is refused: {name} is not an array of doubles")
+    if dataset.is_virtual or dataset.external:
+        raise DamagedTableError(path, f"is refused: {name} has external or virtual storage")
+    if 8 * np.prod(dataset.shape, dtype=object) > length:
+        raise DamagedTableError(path, f"is refused: {name} has a shape larger than the file")
+    if dataset.chunks:
+        raise DamagedTableError(path, f"is refused: {name} is chunked or compressed")
+    return dataset[()]

@@ -1,0 +1,222 @@
+"""The public face of a table."""
+
+import dataclasses
+import hashlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nulldb._curves import COMBINATIONS, Curves, Floats
+from nulldb._key import TableKey
+from nulldb._tabulate import tabulate
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Combined:
+    """The result of `NullTable.combine`, with one entry for each row of statistics.
+
+    Attributes
+    ----------
+    statistic : array
+        The least p-value over sizes, or for Fisher minus the sum of their logs. With one size it
+        is that size's own statistic.
+    pvalue : array
+    pvalue_error : array
+        The standard error of `pvalue`; 0 from an enumerated table.
+    at_floor : array of bool
+        The p-value is the smallest that the table can give.
+    is_tail_estimate : array of bool
+        The p-value comes from rare-event sampling.
+    pvalues : array
+        The p-value of each size.
+    best : array of int
+        The column with the strongest evidence.
+
+    Examples
+    --------
+    >>> table = NullTable.from_replicates([[1, 1], [2, 3], [3, 2]])
+    >>> table.combine([[9, 9]], "minp").at_floor
+    array([ True])
+    """
+
+    statistic: Floats
+    pvalue: Floats
+    pvalue_error: Floats
+    at_floor: NDArray[np.bool_]
+    is_tail_estimate: NDArray[np.bool_]
+    pvalues: Floats
+    best: NDArray[np.intp]
+
+
+class NullTable:
+    """The null distribution of a statistic at each of its partition sizes. Large is extreme.
+
+    Get one from `from_replicates`, `NullDB.find` or ``ddpstat.null_table``.
+
+    Examples
+    --------
+    >>> table = NullTable.from_replicates(np.arange(198).reshape(99, 2))
+    >>> table.pvalues([[190, 500]])
+    array([[0.05, 0.01]])
+    >>> table.combine([[190, 500]], "minp").pvalue
+    array([0.02])
+    >>> table.quantile(0.5)
+    array([98., 99.])
+    """
+
+    def __init__(self, _curves: Curves, _key: TableKey | None = None) -> None:
+        self._curves = _curves
+        self._key = _key or _curves.key
+        place = {size: column for column, size in enumerate(_curves.key.sizes)}
+        self._columns = [place[size] for size in self._key.sizes]
+        self._views: dict[TableKey, NullTable] = {}
+        self._floors: dict[str, float] = {}
+
+    @classmethod
+    def from_replicates(
+        cls, replicates: ArrayLike, *, key: TableKey | None = None, exact: bool = False
+    ) -> "NullTable":
+        """Tabulate B rows of statistics drawn under the null, one column per partition size.
+
+        `exact` says that the rows are every arrangement, once each. Without a `key`, the columns
+        are sizes 2, 3, ... of a statistic that is named after the replicates themselves. Values
+        that agree to 12 digits of a column's largest count as equal.
+        """
+        values = np.asarray(replicates, float)
+        values = values[:, None] if values.ndim == 1 else values
+        if values.ndim != 2 or not values.size:
+            raise ValueError(f"replicates must be B rows of statistics, not shape {values.shape}")
+        rows, width = values.shape
+        if key is None:
+            name = hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()[:16]
+            key = TableKey("custom", (0,), tuple((2 + j,) for j in range(width)), (("of", name),))
+        if len(key.sizes) != width:
+            raise ValueError(f"the key has {len(key.sizes)} sizes and the replicates {width}")
+        tolerances = 1e-12 * np.maximum(values.max(0), -values.min(0))
+        return cls(tabulate(key, rows, lambda j: values[:, j], tolerances, exact))
+
+    @property
+    def key(self) -> TableKey:
+        """The statistic, the sample and the sizes that `pvalues` takes."""
+        return self._key
+
+    @property
+    def id(self) -> str:
+        """A hash of the stored table, to cite. Equal tables have equal ids."""
+        return self._curves.id
+
+    @property
+    def n_resamples(self) -> int:
+        """The number of replicates, B."""
+        return self._curves.rows
+
+    @property
+    def exact(self) -> bool:
+        """The replicates are all the arrangements that there are."""
+        return self._curves.exact
+
+    @property
+    def min_pvalue(self) -> float:
+        """The table resolves p-values this small, for each size and combination. 0 if exact."""
+        tail = self._curves.tail
+        return tail.min_pvalue if tail else plain_resolution(self.n_resamples, self.exact)
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The seed, library version and date of the build."""
+        return dict(self._curves.provenance)
+
+    def __repr__(self) -> str:
+        kind = "enumerated arrangements" if self.exact else "resamples"
+        tail = f", tail to {self.min_pvalue:g}" if self._curves.tail else ""
+        return f"<NullTable {self.id}: {self.key}, {self.n_resamples:,} {kind}{tail}>"
+
+    def pvalues(self, statistics: ArrayLike) -> Floats:
+        """The p-value of each statistic at its own size, in the shape given. NaN gives NaN."""
+        values = self._by_column(statistics)
+        pvalues = np.empty(values.shape)
+        for row, column in enumerate(self._columns):
+            pvalues[row] = self._curves.single(column, values[row])[1]
+        pvalues[np.isnan(values)] = np.nan
+        return pvalues.T.reshape(np.shape(statistics))
+
+    def combine(self, statistics: ArrayLike, method: str = "minp") -> Combined:
+        """One p-value for each row of statistics, by ``"minp"`` or ``"fisher"``."""
+        if method not in COMBINATIONS:
+            raise ValueError(f"method must be 'minp' or 'fisher', not {method!r}")
+        values = self._by_column(statistics)
+        each, pvalue, tail_error = self._look_up(values, method)
+        if method not in self._floors:
+            self._floors[method] = self._look_up(np.full((len(values), 1), np.inf), method)[1][0]
+        missing = np.isnan(values)
+        if missing.any():
+            each[missing] = np.nan
+            pvalue[missing.any(0)], tail_error[missing.any(0)] = np.nan, 0
+        if len(values) == 1:
+            statistic = values[0].copy()
+        else:
+            statistic = each.min(0) if method == "minp" else -np.log(each).sum(0)
+        plain_error = np.sqrt(pvalue * (1 - pvalue) / self.n_resamples) * (not self.exact)
+        return Combined(
+            statistic=statistic,
+            pvalue=pvalue,
+            pvalue_error=np.where(tail_error > 0, tail_error * pvalue, plain_error),
+            at_floor=pvalue <= self._floors[method],
+            is_tail_estimate=tail_error > 0,
+            pvalues=each.T,
+            best=self._best(values, each),
+        )
+
+    def quantile(self, q: ArrayLike) -> Floats:
+        """For each size, a value that at least a share `q` of the replicates do not exceed."""
+        shares = np.asarray(q, float)
+        if not np.all((shares >= 0) & (shares <= 1)):
+            raise ValueError(f"q must lie between 0 and 1, not {q!r}")
+        rows, counts = self.n_resamples, self._curves.counts
+        knots = np.searchsorted(rows + 1 - counts, shares * rows * (1 - 1e-15))
+        return np.moveaxis(self._curves.quantiles[self._columns][:, knots], 0, -1)
+
+    def _serving(self, key: TableKey) -> "NullTable | None":
+        """This table narrowed to the sizes of `key`, if it holds their combinations."""
+        if key not in self._views:
+            own = self._curves.key
+            if key._family != own._family or not set(key.sizes) <= set(own.sizes):
+                return None
+            view = NullTable(self._curves, key)
+            if len(key.sizes) > 1 and sorted(view._columns) not in self._curves.nests:
+                return None
+            self._views[key] = view
+        return self._views[key]
+
+    def _by_column(self, statistics: ArrayLike) -> Floats:
+        values, width = np.asarray(statistics, float), len(self._columns)
+        if values.shape[-1:] != (width,) and (width > 1 or values.ndim > 1):
+            raise ValueError(
+                f"the table has {width} sizes, one for each column, but the statistics have shape"
+                f" {values.shape}"
+            )
+        return values.reshape(-1, width).T
+
+    def _look_up(self, values: Floats, method: str) -> tuple[Floats, Floats, Floats]:
+        ranks, each = np.empty((2, *values.shape))
+        for row, column in enumerate(self._columns):
+            ranks[row], each[row] = self._curves.single(column, values[row])
+        return each, *self._curves.combined(method, self._columns, values, ranks)
+
+    def _best(self, values: Floats, each: Floats) -> NDArray[np.intp]:
+        best = each.argmin(0)
+        least = each == each.min(0)
+        if len(tied := np.flatnonzero(least.sum(0) > 1)):
+            # Sizes share a p-value mostly at the floor, where the distance past the null decides.
+            quantiles, counts = self._curves.quantiles, self._curves.counts
+            middle = quantiles[self._columns, np.searchsorted(-counts, -self.n_resamples / 2) - 1]
+            reach = quantiles[self._columns, -1] - middle + self._curves.tolerances[self._columns]
+            past = (values[:, tied].T - middle) / np.maximum(reach, 1e-300)
+            best[tied] = np.where(least[:, tied].T, past.round(9), -np.inf).argmax(1)
+        return best
+
+
+def plain_resolution(n_resamples: int, exact: bool) -> float:
+    # A replicate that is the largest at every size ties with the most extreme observation.
+    return 0.0 if exact else 2 / (n_resamples + 1)

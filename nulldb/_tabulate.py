@@ -1,0 +1,87 @@
+"""From replicates to thinned curves, one column at a time, so that the rest can stay on disk."""
+
+import datetime
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from nulldb._curves import COMBINATIONS, Curves, Floats, Tail, body_score, combined_tolerance
+from nulldb._key import TableKey, columns_by_size, nested_columns
+
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+
+KEPT_WHOLE = 1_000  # the largest replicates, which are all kept
+# Past those, each kept rank is this much larger. A combination is rounded up twice, in its
+# columns and in its own curve, and stays within 1%.
+STEP = 1.0025
+# An enumerated table of up to this many values is not thinned, so its p-values are exact.
+ENUMERATED_WHOLE = 500_000
+
+
+def kept_ranks(rows: int, whole: int) -> Floats:
+    ranks = list(range(1, min(rows, whole) + 1))
+    while ranks[-1] < rows:
+        ranks.append(min(rows, math.floor(ranks[-1] * STEP)))
+    return np.array(ranks[::-1], float)
+
+
+def tabulate(
+    key: TableKey,
+    rows: int,
+    column: Callable[[int], Floats],
+    tolerances: Floats,
+    exact: bool,
+    tail: Tail | None = None,
+    provenance: dict[str, Any] | None = None,
+    mapper: Mapper = map,
+) -> Curves:
+    """Tabulate the `rows` replicates that `column(j)` gives. `mapper` may run on threads."""
+    width, nests = len(key.sizes), nested_columns(key)
+    whole = exact and rows * width <= ENUMERATED_WHOLE
+    counts = kept_ranks(rows, rows if whole else KEPT_WHOLE)
+    kept = rows - counts.astype(np.intp)
+    quantiles = np.empty((width + 2 * len(nests), len(counts)))
+
+    def rank(j: int) -> Any:
+        values = column(j)
+        order = np.argsort(values)
+        values = values[order]
+        if not np.isfinite(values[[0, -1]]).all():
+            raise ValueError(f"column {j} of the replicates has a missing or infinite value")
+        quantiles[j] = values[kept]
+        ranks = np.empty(rows, np.uint32)
+        for start in range(0, rows, 1 << 16):
+            part = slice(start, start + (1 << 16))
+            ranks[order[part]] = rows - values.searchsorted(values[part] - tolerances[j])
+        return ranks
+
+    def nested_ranks() -> Iterator[tuple[int, Any, Floats]]:
+        ends = {len(columns): nest for nest, columns in enumerate(nests)}
+        least, log_sum = np.full(rows, rows, np.uint32), np.zeros(rows)
+        for done, ranks in enumerate(mapper(rank, columns_by_size(key)), 1):
+            least, log_sum = np.minimum(least, ranks), log_sum + np.log(ranks, dtype=float)
+            if done in ends:
+                yield ends[done], least, log_sum
+
+    def combine(item: tuple[int, Any, Floats]) -> None:
+        nest, least, log_sum = item
+        for place, how in enumerate(COMBINATIONS):
+            scores = body_score(how, least, log_sum, len(nests[nest]), rows)
+            scores.sort()
+            quantiles[width + 2 * nest + place] = scores[kept]
+
+    for _ in mapper(combine, nested_ranks()):
+        pass
+    combined = [combined_tolerance(how, len(columns)) for columns in nests for how in COMBINATIONS]
+    today = datetime.datetime.now(datetime.timezone.utc).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return Curves(
+        key,
+        exact,
+        counts,
+        quantiles,
+        np.concatenate([tolerances, combined]),
+        tail,
+        {**(provenance or {}), "date": today},
+    )

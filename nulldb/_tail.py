@@ -1,0 +1,61 @@
+"""From independent runs of weighted samples to a table's tail."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from nulldb._curves import COMBINATIONS, Floats, Tail, combined_tolerance, tail_score
+from nulldb._key import TableKey, columns_by_size, nested_columns
+
+KNOTS_PER_DECADE = 100
+# A combination at the floor has columns far below it, and their curves must tell those apart.
+EXTRA_DECADES = 3
+
+
+def tabulate_tail(
+    key: TableKey,
+    runs: Sequence[tuple[Floats, Floats]],
+    tolerances: Floats,
+    method: str,
+    min_pvalue: float,
+    least_possible: float,
+    evaluations: int,
+) -> Tail:
+    """Each run is statistics (columns by samples) and weights, which sum to 1 over the null."""
+    weights = np.concatenate([weight for _, weight in runs]) / len(runs)
+    run_of = np.repeat(np.arange(len(runs)), [len(weight) for _, weight in runs])
+    knots = math.ceil((EXTRA_DECADES - math.log10(min_pvalue)) * KNOTS_PER_DECADE)
+    targets = 10.0 ** (-np.arange(knots + 1) / KNOTS_PER_DECADE)
+    width, nests = len(key.sizes), nested_columns(key)
+    quantiles, pvalues, errors = np.empty((3, width + 2 * len(nests), len(targets)))
+    tail = Tail(
+        quantiles, pvalues, errors, method, min_pvalue, least_possible, len(runs), evaluations
+    )
+
+    def add_curve(curve: int, scores: Floats, tolerance: float) -> None:
+        order = np.argsort(-scores, kind="stable")
+        reached = np.searchsorted(np.cumsum(weights[order]), targets)
+        quantiles[curve] = scores[order[np.minimum(reached, len(order) - 1)]]
+        # by_run[r, k] is run r's own estimate at knot k: the weight of all that reach the knot.
+        passed = np.searchsorted(quantiles[curve] - tolerance, scores, side="right")
+        bins = len(targets) + 1
+        mass = np.bincount(run_of * bins + passed, weights, len(runs) * bins).reshape(-1, bins)
+        by_run = np.cumsum(mass[:, ::-1], axis=1)[:, -2::-1] * len(runs)
+        mean = by_run.mean(0)
+        spread = by_run.std(0, ddof=1) / mean / math.sqrt(len(runs))
+        pvalues[curve] = np.minimum(mean, 1)
+        # A value between two knots gets the larger p-value, which adds half a step of error.
+        errors[curve] = np.hypot(spread, math.log(10) / KNOTS_PER_DECADE / 2)
+
+    least, log_sum = np.ones(len(weights)), np.zeros(len(weights))
+    ends = {len(columns): nest for nest, columns in enumerate(nests)}
+    for done, column in enumerate(columns_by_size(key), 1):
+        values = np.concatenate([statistics[column] for statistics, _ in runs])
+        add_curve(column, values, tolerances[column])
+        each = tail.at(column, values, tolerances[column])[0]
+        least, log_sum = np.minimum(least, each), log_sum + np.log(each)
+        for place, how in enumerate(COMBINATIONS if done in ends else ()):
+            scores = tail_score(how, least, log_sum, done)
+            add_curve(width + 2 * ends[done] + place, scores, combined_tolerance(how, done))
+    return tail

@@ -115,14 +115,15 @@ def sum_over_pairs(
 
 
 def pearson_features(
-    const int[:, ::1] ranks, const double[:, ::1] kernel, Py_ssize_t first, Py_ssize_t last,
-    double[:, ::1] out,
+    const int[:, ::1] ranks, const double[:, ::1] kernel, Py_ssize_t first, Py_ssize_t last
 ):
     """For each variable, K(rank of p, rank of q) for first <= p < last and q > p.
 
     The inner product of two variables' features is their Pearson sum over those pairs of points.
     """
     cdef Py_ssize_t n = ranks.shape[1], variable, p, q, done
+    result = np.empty((ranks.shape[0], (last - first) * (2 * n - 1 - first - last) // 2))
+    cdef double[:, ::1] out = result
     with nogil:
         for variable in range(ranks.shape[0]):
             done = 0
@@ -130,6 +131,7 @@ def pearson_features(
                 for q in range(p + 1, n):
                     out[variable, done + q - p - 1] = kernel[ranks[variable, p], ranks[variable, q]]
                 done += n - 1 - p
+    return result
 
 
 cdef class _Atoms:

@@ -1,11 +1,11 @@
 """HHG kernels. For each ordered pair (i, j), the other points fall into a 2 by 2 table: whether
 they are as near to i as j is in x, and whether they are in y. An arrangement says which y, or
-which group, goes with each x.
+which group, goes with each x. Each kernel returns the sum or the maximum over j, for every i.
 """
 
 import numpy as np
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from ddpstat._counts cimport count_below, tree_add, tree_count
@@ -35,6 +35,9 @@ cdef class Score:
             self.margins = f + np.flip(f) - f[n] / 2
         self.f = f
         self.scorer = Scorer(n, &self.f[0], &self.margins[0], pearson, maximum, min_expected)
+
+    def of_table(self, int both, int in_x, int in_y):
+        return _table(self.scorer, both, in_x, in_y)
 
 
 cdef inline double _gather(Scorer s, double so_far, double score) noexcept nogil:
@@ -66,14 +69,14 @@ def balls(const double[::1] values, const unsigned char[::1] stop):
         for i in range(n):
             low = high = i
             while (low > 0 or high < n) and not stopped(&stop[0]):
-                if low == 0 or (high < n and values[high] - values[i] < values[i] - values[low - 1]):
-                    radius = values[high] - values[i]
-                else:
-                    radius = values[i] - values[low - 1]
+                radius = min(
+                    values[high] - values[i] if high < n else INFINITY,
+                    values[i] - values[low - 1] if low > 0 else INFINITY,
+                )
                 first_low, first_high = low, high
-                while low > 0 and fabs(values[i] - values[low - 1]) <= radius:
+                while low > 0 and values[i] - values[low - 1] <= radius:
                     low -= 1
-                while high < n and fabs(values[high] - values[i]) <= radius:
+                while high < n and values[high] - values[i] <= radius:
                     high += 1
                 for j in range(low, first_low):
                     out[i, j, 0], out[i, j, 1] = low, high
@@ -88,8 +91,8 @@ def on_a_line(
 ):
     """The univariate statistic in O(N^2): two balls make a rectangle of ranks."""
     cdef Py_ssize_t n = y.shape[1], row, i, j
-    result = np.zeros(y.shape[0])
-    cdef double[::1] out = result
+    result = np.zeros((y.shape[0], n))
+    cdef double[:, ::1] out = result
     cdef int[:, ::1] below = np.zeros((n + 1, n + 1), np.intc)
     cdef Scorer s = score.scorer
     cdef int left, right, low, high, own
@@ -113,7 +116,7 @@ def on_a_line(
                         right - left,
                         high - low,
                     ))
-                out[row] = _gather(s, out[row], gathered)
+                out[row, i] = gathered
     return result
 
 
@@ -127,8 +130,8 @@ def in_any_space(
     the kth. y_within[i, j] counts the points that are as near to i in y as j is.
     """
     cdef Py_ssize_t n = y.shape[1], row, i, k, first, last
-    result = np.zeros(y.shape[0])
-    cdef double[::1] out = result
+    result = np.zeros((y.shape[0], n))
+    cdef double[:, ::1] out = result
     cdef int[::1] tree = np.empty(n + 1, np.intc), within = np.empty(n, np.intc)
     cdef Scorer s = score.scorer
     cdef double gathered
@@ -150,7 +153,7 @@ def in_any_space(
                                 s, gathered, _table(s, tree_count(tree, within[k]), last, within[k])
                             )
                     first = last
-                out[row] = _gather(s, out[row], gathered)
+                out[row, i] = gathered
     return result
 
 
@@ -160,8 +163,8 @@ def in_groups(
 ):
     """The K-sample statistic in O(N^2): near in y means in the same group."""
     cdef Py_ssize_t n = labels.shape[1], row, i, k, count
-    result = np.zeros(labels.shape[0])
-    cdef double[::1] out = result
+    result = np.zeros((labels.shape[0], n))
+    cdef double[:, ::1] out = result
     cdef int[::1] same = np.zeros(n + 1, np.intc), places = np.empty(n + 1, np.intc)
     cdef Scorer s = score.scorer
     cdef double gathered
@@ -180,5 +183,5 @@ def in_groups(
                     if order[i, places[k]] != i:
                         last = reach[i, places[k]]
                         gathered = _gather(s, gathered, _table(s, same[last], last, sizes[own]))
-                out[row] = _gather(s, out[row], gathered)
+                out[row, i] = gathered
     return result

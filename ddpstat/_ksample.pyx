@@ -250,7 +250,8 @@ def best_cuts(
     with nogil:
         cells.load(&labels[0])
         _fill_best(cells, best_view, scores_view, m, &stop[0])
-    cuts, end = [], cells.atoms
+    cdef Py_ssize_t end = cells.atoms
+    cuts = []
     while end > 0 and m > 1:
         m -= 1
         cells.score(&scores_view[0, 0], 0, end, end)

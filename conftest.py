@@ -1,0 +1,19 @@
+"""Keeps the tests, and the examples in docstrings, away from the user's own tables and screen."""
+
+import os
+import sys
+
+import pytest
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _own_cache(tmp_path_factory):
+    os.environ.pop("DDPSTAT_DB", None)
+    os.environ.update(DDPSTAT_CACHE=str(tmp_path_factory.mktemp("cache")), MPLBACKEND="Agg")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

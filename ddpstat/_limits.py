@@ -1,0 +1,37 @@
+"""Refusing work that would take hours or exhaust memory."""
+
+import contextlib
+import os
+from pathlib import Path
+
+LONGEST_SECONDS = 3600
+
+
+def usable_memory() -> float:
+    limit = float("inf")
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    with contextlib.suppress(OSError, ValueError):
+        limit = min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return 0.8 * limit
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} seconds"
+
+
+def check_feasible(work: str, seconds: float, memory: float, cheaper: str, force: bool) -> None:
+    if force:
+        return
+    if seconds > LONGEST_SECONDS:
+        cost = duration(seconds)
+    elif memory > 1 << 28 and memory > usable_memory():
+        cost = f"{memory / 1e9:,.1f} GB of memory"
+    else:
+        return
+    raise ValueError(
+        f"{work} would take about {cost}. Use {cheaper}; or insist with force=True (--force)"
+    )

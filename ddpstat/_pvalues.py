@@ -1,0 +1,58 @@
+"""From statistics and their table to p-values, for one test or for many."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ddpstat import _build, _results
+from ddpstat._nulls import Request, unsaved_table
+from ddpstat._parallel import Runner
+from ddpstat._ranking import Observed
+from ddpstat._statistics import Statistic
+from ddpstat._statistics.penalized import Penalized
+from ddpstat._types import Floats
+from nulldb import Combined, NullTable
+
+
+def look_up(statistic: Statistic, table: NullTable, values: Floats, combine: Any) -> Combined:
+    if not isinstance(statistic, Penalized):
+        return table.combine(values, "fisher" if combine == "fisher" else "minp")
+    penalized = table._serving(dataclasses.replace(statistic.key, sizes=((),)))
+    assert penalized is not None
+    return dataclasses.replace(
+        penalized.combine(values[:, -1:]),
+        pvalues=table.pvalues(values)[:, :-1],
+        best=statistic.scores(values[:, :-1]).argmax(1),
+    )
+
+
+def run_test(
+    observed: Observed, combine: Any, request: Request, runner: Runner, rng: Any
+) -> _results.Result:
+    statistic, fields = observed.statistic, _results.common_fields(observed, combine)
+    if observed.arrangement is None:
+        return _results.undefined(fields)
+    if statistic.ties_kept:
+        seed = None if rng is None else int(np.random.default_rng(rng).integers(1 << 62))
+        recipe = request.recipe(statistic, seed)
+        _build.check_build(recipe, runner, request.force)
+        table = unsaved_table(recipe, runner)
+    else:
+        table = request.table(statistic, runner)
+    values = observed.evaluate(runner, request.force)
+    found = look_up(statistic, table, values[None], combine)
+    best = statistic.sizes[found.best[0]]
+    return _results.Result(
+        **fields,
+        statistic=float(found.statistic[0]),
+        pvalue=float(found.pvalue[0]),
+        statistics=values[: len(fields["m"])],
+        pvalues=found.pvalues[0],
+        m_best=best if len(best) > 1 else best[0],
+        n_resamples=table.n_resamples,
+        at_floor=bool(found.at_floor[0]),
+        pvalue_error=float(found.pvalue_error[0]),
+        is_tail_estimate=bool(found.is_tail_estimate[0]),
+        table_id=None if statistic.ties_kept else table.id,
+    )

@@ -1,0 +1,1 @@
+"""Screens: one test for every variable or pair of variables, corrected for their number."""

@@ -1,0 +1,255 @@
+"""ADP: all partitions of the plane of ranks by lines between the points."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ddpstat import _adp, _simd
+from ddpstat._parallel import check_stop, stop_flag
+from ddpstat._statistics.base import Cuts, Statistic
+from ddpstat._statistics.logs import difference, k_log_k
+from ddpstat._statistics.options import Options, Sample, default_independence_size
+from ddpstat._types import Flag, Floats, Ints, Size
+
+NO_LARGE_MAXIMUM = (
+    "the ADP maximum stops at m = 3: it has to score every partition, and 4 by 4 has N^6 of them."
+    " Use aggregate='sum' for larger sizes"
+)
+
+
+class Adp(Statistic):
+    """The subclasses are the routes to it."""
+
+    name = "adp"
+    title = "ADP"
+    has_atoms = True
+
+    @classmethod
+    def from_options(cls, options: Options, sample: Sample) -> Statistic:
+        maximum = options.aggregate == "max"
+        axes = options.axes(sample, 2, exact_to=100, default=40)
+        default = default_independence_size(sample.n)
+        sizes = options.sizes(sample, axes, default, 3 * maximum, NO_LARGE_MAXIMUM)
+        exact = all(axis.cuts is None for axis in axes)
+        route: type[Adp]
+        if maximum:
+            route = Maximum
+        elif options.pearson:
+            route = PearsonOverPairs if exact else PearsonOverAtoms
+        else:
+            route = RatioOverBoxes if exact and max(map(max, sizes)) > 2 else RatioOverAtoms
+        return route(
+            sample.sizes,
+            sizes,
+            axes,
+            options.pearson,
+            maximum,
+            options.check_min_expected(cls.title),
+            options.corrected,
+            options.ties == "keep",
+        )
+
+    @property
+    def cheaper(self) -> str:
+        exact_ratio = self.axes[0].cuts is None and not (self.pearson or self.maximum)
+        return "atoms=40" + ", or score='pearson' to stay exact" * exact_ratio
+
+    @property
+    def divisible(self) -> bool:
+        return True
+
+    def best_cuts(self, arrangement: Ints, size: Size) -> Cuts:
+        raise ValueError("a sum has no best partition")
+
+    @cached_property
+    def _m(self) -> list[int]:
+        """The sizes that occur on either axis."""
+        return sorted({m for size in self.sizes for m in size})
+
+    @cached_property
+    def _pairs(self) -> Ints:
+        """Each column's x size and y size, as places in `_m`."""
+        return np.searchsorted(self._m, [(size[0], size[-1]) for size in self.sizes]).astype(
+            np.intc
+        )
+
+    @cached_property
+    def _bounds(self) -> tuple[Ints, Ints]:
+        return self.axes[0].bounds, self.axes[1].bounds
+
+    @cached_property
+    def _f(self) -> Floats:
+        return k_log_k(self.n, self.corrected)
+
+    @property
+    def _grid(self) -> int:
+        return self.axes[0].atoms * self.axes[1].atoms
+
+
+class RatioSum(Adp):
+    @cached_property
+    def _margins(self) -> Floats:
+        x, y = (axis.margin(self._m, self._f) for axis in self.axes)
+        return x[self._pairs[:, 0]] + y[self._pairs[:, 1]] - self._f[-1]
+
+    def finish(self, total: Floats) -> Floats:
+        return (total - self._margins) / self.n
+
+
+class RatioOverBoxes(RatioSum):
+    @property
+    def seconds(self) -> float:
+        return 5e-10 * (self.n**4 / 144 + self.n**3 / 3 + self.n**2 * (50 + len(self._m) / 3))
+
+    @property
+    def memory(self) -> int:
+        return 64 * self.n * (len(self._m) + 8)
+
+    @cached_property
+    def _weights(self) -> tuple[Floats, Floats]:
+        differences = np.array([difference(order, self.n, self.corrected) for order in (2, 3, 4)])
+        return differences, _simd.blocked(self.axes[0].together(self._m))
+
+    def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
+        sums = _adp.sum_over_boxes(arrangements, *self._weights, self._pairs, stop, part, parts)
+        return sums + (self.n * self._f[1] if part == 0 else 0)
+
+
+class RatioOverAtoms(RatioSum):
+    @property
+    def seconds(self) -> float:
+        return 5e-10 * (self._grid**2 / 4 * (self._m != [2]) + 20 * self._grid + 20 * self.n)
+
+    @property
+    def memory(self) -> int:
+        return 4 * self._grid + 64 * self.n
+
+    @cached_property
+    def _weights(self) -> tuple[Floats, Floats]:
+        x, y = (_simd.blocked(np.vstack(list(axis.shares(self._m)))) for axis in self.axes)
+        return x, y
+
+    def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
+        inner = self._m != [2]
+        return _adp.sum_over_atoms(
+            arrangements,
+            *self._bounds,
+            self._f,
+            *self._weights,
+            self._pairs,
+            inner,
+            stop,
+            part,
+            parts,
+        )
+
+
+class PearsonOverPairs(Adp):
+    @property
+    def seconds(self) -> float:
+        return 2e-10 * self.n * (self.n + 10) * _simd.padded(len(self.sizes))
+
+    @property
+    def memory(self) -> int:
+        return 96 * self.n * _simd.padded(len(self.sizes))
+
+    @cached_property
+    def _terms(self) -> tuple[Floats, Floats]:
+        terms = self.axes[0].pearson_terms(self._m)
+
+        def in_blocks(columns: Ints) -> Floats:
+            blocks = _simd.blocked(terms[..., columns]).reshape(2, self.n, -1, _simd.padded(1))
+            return _simd.blocked(blocks.transpose(2, 0, 1, 3))
+
+        x = in_blocks(self._pairs[:, 0])
+        return x, x if len(self.sizes[0]) == 1 else in_blocks(self._pairs[:, 1])
+
+    def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
+        sums = _adp.sum_over_pairs(arrangements, *self._terms, stop, part, parts)
+        return sums[:, : len(self.sizes)]
+
+    def finish(self, total: Floats) -> Floats:
+        return total - 1
+
+    def all_pairs(self, x: Ints, y: Ints) -> Floats:
+        """[size, i, j]: the statistic of variables with ranks x[i] and y[j], by matrix products."""
+        out, n = np.empty((len(self.sizes), len(x), len(y))), self.n
+        # A product takes the pairs that start at a few points, so its factors stay in the cache.
+        ends = np.cumsum(np.arange(n - 1, 0, -1))
+        firsts = np.unique(np.searchsorted(ends, np.arange(0, ends[-1], 512), side="right"))
+        for total, (kx, ky) in zip(out, self._pairs, strict=True):
+            x_kernel, y_kernel = self._kernels[kx], self._kernels[ky]
+            total[:] = np.diag(x_kernel)[x] @ np.diag(y_kernel)[y].T / 2
+            for first, last in zip(firsts, [*firsts[1:], n - 1], strict=True):
+                check_stop()
+                left = _adp.pearson_features(x, x_kernel, first, last)
+                same = x is y and kx == ky
+                total += (
+                    left @ (left if same else _adp.pearson_features(y, y_kernel, first, last)).T
+                )
+        out *= 2
+        out -= 1
+        return out
+
+    @cached_property
+    def _kernels(self) -> list[Floats]:
+        return [np.ascontiguousarray(self.axes[0].pearson_kernel(m)) for m in self._m]
+
+
+class PearsonOverAtoms(Adp):
+    @property
+    def seconds(self) -> float:
+        products = self._grid * sum(axis.atoms for axis in self.axes) * len(self._m)
+        return 1e-10 * (products + 5 * self._grid * len(self.sizes) + 100 * self.n)
+
+    @property
+    def memory(self) -> int:
+        return 48 * max(axis.atoms for axis in self.axes) ** 2 * (len(self._m) + 2) + 32 * self.n
+
+    @property
+    def divisible(self) -> bool:
+        return False
+
+    @cached_property
+    def _kernels(self) -> tuple[Floats, Floats]:
+        x, y = (np.array([axis.pearson_kernel(m) for m in self._m]) for axis in self.axes)
+        return _simd.blocked(x), _simd.blocked(y)
+
+    def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
+        bounds, kernels = self._bounds, self._kernels
+        return _adp.pearson_over_atoms(arrangements, *bounds, *kernels, self._pairs, stop)
+
+    def finish(self, total: Floats) -> Floats:
+        return total - 1
+
+
+class Maximum(Adp):
+    @property
+    def seconds(self) -> float:
+        x, y = (axis.atoms - 1 for axis in self.axes)
+        steps = sum(math.comb(x, s[0] - 1) * (math.comb(y, s[-1] - 1) + 3 * y) for s in self.sizes)
+        return 2.5e-9 * (steps + 4 * self.n)
+
+    @property
+    def memory(self) -> int:
+        return 4 * self._grid + 64 * self.n
+
+    def _best(
+        self, arrangements: Ints, size: Size, stop: Flag, part: int, parts: int
+    ) -> tuple[Floats, Ints]:
+        rules: Any = (size[0], size[-1], self.pearson, self.min_expected)
+        return _adp.maximum(arrangements, *self._bounds, self._f, *rules, stop, part, parts)
+
+    def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
+        return np.column_stack(
+            [self._best(arrangements, size, stop, part, parts)[0] for size in self.sizes]
+        )
+
+    def best_cuts(self, arrangement: Ints, size: Size) -> Cuts:
+        cuts = self._best(arrangement[None], size, stop_flag(), 0, 1)[1][0]
+        if cuts[0] < 0:
+            return Cuts()
+        x, y = self._bounds[0][cuts[: size[0] - 1]], self._bounds[1][cuts[2 : size[-1] + 1]]
+        return Cuts(tuple(x.tolist()), tuple(y.tolist()))

@@ -1,0 +1,130 @@
+"""HHG: a 2 by 2 table for each ordered pair of points, from the distances between points."""
+
+import dataclasses
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ddpstat import _hhg
+from ddpstat._parallel import stop_flag
+from ddpstat._statistics.axis import Axis
+from ddpstat._statistics.base import Cuts, Statistic
+from ddpstat._statistics.logs import k_log_k
+from ddpstat._statistics.options import Options, Sample
+from ddpstat._statistics.space import Space
+from ddpstat._types import Array, Flag, Floats, Ints, Size
+
+
+class HhgOnRanks(Statistic):
+    name = "hhg"
+    title = "HHG"
+    least_n = 4
+
+    @classmethod
+    def from_options(cls, options: Options, sample: Sample) -> Statistic:
+        options.refuse(cls.title, "m", "m_max", "atoms", "rectangular", "ties")
+        if options.min_expected and options.score == "lr":
+            raise ValueError("min_expected does not go with score='lr'")
+        return cls(
+            sample.sizes,
+            ((2,),),
+            (Axis(sample.n),) * 2,
+            options.score != "lr",
+            options.aggregate == "max",
+            float(options.min_expected),
+        )
+
+    @property
+    def seconds(self) -> float:
+        return 5e-9 * self.n**2
+
+    @property
+    def memory(self) -> int:
+        return 16 * self.n**2
+
+    @property
+    def cheaper(self) -> str:
+        return "independence_test with method='adp', which has atoms"
+
+    @property
+    def tolerances(self) -> Floats:
+        tables = 1 if self.maximum else self.n**1.5
+        return np.array([32 * np.finfo(float).eps * tables * self.n * math.log(self.n)])
+
+    @cached_property
+    def _score(self) -> _hhg.Score:
+        return _hhg.Score(k_log_k(self.n - 2), self.pearson, self.maximum, self.min_expected)
+
+    @cached_property
+    def _balls(self) -> Ints:
+        return Space.of(np.arange(float(self.n))[:, None], self.first, "euclidean").balls()
+
+    def by_centre(self, arrangements: Ints, stop: Flag) -> Floats:
+        """The sum or maximum over j, for each i."""
+        return _hhg.on_a_line(arrangements, self._balls, self._balls, self._score, stop)
+
+    def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
+        each = self.by_centre(arrangements, stop)
+        return (each.max(1) if self.maximum else each.sum(1))[:, None]
+
+    def distances(self, arrangement: Ints, i: int) -> tuple[Array, Array]:
+        """How far each point is from point i, in x and in y."""
+        return abs(np.arange(self.n) - i), abs(arrangement - arrangement[i])
+
+    def best_pair(self, arrangement: Ints) -> tuple[int, int]:
+        i = int(self.by_centre(arrangement[None], stop_flag()).argmax())
+        x, y = self.distances(arrangement, i)
+
+        def score(j: int) -> float:
+            in_x, in_y = x <= x[j], y <= y[j]
+            return self._score.of_table((in_x & in_y).sum(), in_x.sum(), in_y.sum())
+
+        return i, max((j for j in range(self.n) if j != i), key=score)
+
+    def best_cuts(self, arrangement: Ints, size: Size) -> Cuts:
+        i, j = self.best_pair(arrangement)
+        x, y = (
+            tuple(int(rank) for rank in (own - far[j], own + far[j] + 1) if 0 < rank < self.n)
+            for own, far in zip((i, arrangement[i]), self.distances(arrangement, i), strict=True)
+        )
+        return Cuts(x, y, (i, j))
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class HhgOnData(HhgOnRanks):
+    """HHG on the data's own distances, so with no table. Without `y`, labels are groups."""
+
+    x: Space
+    y: Space | None
+
+    @property
+    def _on_a_line(self) -> bool:
+        return self.x.on_a_line and self.y is not None and self.y.on_a_line
+
+    @property
+    def seconds(self) -> float:
+        return super().seconds * (1 if self._on_a_line or self.y is None else math.log2(self.n) / 2)
+
+    @property
+    def memory(self) -> int:
+        return 24 * self.n**2
+
+    @cached_property
+    def _layout(self) -> tuple[Ints, ...]:
+        if self.y is None:
+            return *self.x.by_distance(), np.array(self.sample, np.intc)
+        if self._on_a_line:
+            return self.x.balls(), self.y.balls()
+        return *self.x.by_distance(), self.y.within()
+
+    def by_centre(self, arrangements: Ints, stop: Flag) -> Floats:
+        kernel: Any = _hhg.on_a_line if self._on_a_line else _hhg.in_any_space
+        kernel = _hhg.in_groups if self.y is None else kernel
+        return kernel(arrangements, *self._layout, self._score, stop)
+
+    def distances(self, arrangement: Ints, i: int) -> tuple[Array, Array]:
+        if self.y is None:
+            return self.x.distances(i), arrangement != arrangement[i]
+        return self.x.distances(i), self.y.distances(arrangement[i])[arrangement]

@@ -1,0 +1,162 @@
+"""The penalised statistics: the best over m of the score plus the log of a prior for m."""
+
+import dataclasses
+import math
+import numbers
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ddpstat._statistics.base import Cuts, Statistic
+from ddpstat._statistics.options import Options, Sample, check_choice
+from ddpstat._types import Flag, Floats, Ints, Size
+from nulldb import TableKey
+
+PENALTIES = ("poisson", "binomial", "uniform", "ds")
+
+
+@dataclasses.dataclass(frozen=True)
+class Penalty:
+    """A penalty on the partition size with its parameter, to pass as `combine`.
+
+    Parameters
+    ----------
+    name : {"poisson", "binomial", "uniform", "ds"}
+    parameter : float, optional
+        The Poisson rate (default sqrt N), the binomial p (0.119), or the dynamic slicing
+        lambda (1). The uniform prior has none.
+
+    Examples
+    --------
+    >>> from ddpstat import ksample_test
+    >>> test = ksample_test(range(6), range(6, 12), aggregate="max", combine=Penalty("ds", 0.9))
+    >>> test.m_best, test.options["combine"]
+    (2, Penalty(name='ds', parameter=0.9))
+    """
+
+    name: str
+    parameter: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("a penalty", self.name, PENALTIES)
+        if self.parameter is None:
+            return
+        if self.name == "uniform":
+            raise ValueError("the uniform penalty has no parameter")
+        limit = 1 if self.name == "binomial" else math.inf
+        if not isinstance(self.parameter, numbers.Real) or not 0 < self.parameter < limit:
+            raise ValueError(
+                f"the {self.name} penalty's parameter must lie between 0 and {limit}, not"
+                f" {self.parameter!r}"
+            )
+        object.__setattr__(self, "parameter", float(self.parameter))
+
+
+def penalize(statistic: Statistic, combine: Any) -> Statistic:
+    """`statistic`, with a column for the penalised one if `combine` is a penalty."""
+    if not isinstance(combine, Penalty):
+        if check_choice("combine", combine, ("minp", "fisher", *PENALTIES)) not in PENALTIES:
+            return statistic
+        combine = Penalty(combine)
+    ksample_maximum = statistic.maximum and len(statistic.sample) > 1
+    if statistic.name == "hhg":
+        raise ValueError("a penalty does not go with HHG, which has one partition size")
+    if statistic.pearson:
+        raise ValueError("a penalty does not go with Pearson scores: it adds to a log likelihood")
+    if len(statistic.sizes[0]) == 2:
+        raise ValueError("a penalty does not go with rectangular partitions")
+    if combine.name == "ds" and not ksample_maximum:
+        raise ValueError("the 'ds' penalty goes only with the K-sample test and aggregate='max'")
+    if statistic.maximum and not ksample_maximum:
+        raise ValueError("a penalty does not go with an independence maximum; use aggregate='sum'")
+    if len(statistic.sizes) == 1:
+        return statistic
+    defaults = {"poisson": math.sqrt(statistic.n), "binomial": 0.119, "ds": 1.0}
+    penalty = Penalty(combine.name, combine.parameter or defaults.get(combine.name))
+    fields: dict[str, Any] = statistic.__getstate__() | {"sizes": (*statistic.sizes, ())}
+    return Penalized(**fields, plain=statistic, penalty=penalty)
+
+
+def _log_choose(n: int, k: int) -> float:
+    return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Penalized(Statistic):
+    """Another statistic's columns, then a last one of no size that holds the penalised score."""
+
+    plain: Statistic
+    penalty: Penalty
+
+    @classmethod
+    def from_options(cls, options: Options, sample: Sample) -> Statistic:
+        raise TypeError("a penalised statistic is made from another")
+
+    @property
+    def seconds(self) -> float:
+        return self.plain.seconds
+
+    @property
+    def memory(self) -> int:
+        return self.plain.memory
+
+    @property
+    def cheaper(self) -> str:
+        return self.plain.cheaper
+
+    @property
+    def divisible(self) -> bool:
+        return self.plain.divisible
+
+    @property
+    def call_options(self) -> dict[str, Any]:
+        return self.plain.call_options
+
+    @cached_property
+    def key(self) -> TableKey:
+        # The score depends on every size, so no other table can serve this one's.
+        options = self.plain.options | {"penalty": self.penalty.name}
+        options["over"] = " ".join(str(m) for (m,) in self.plain.sizes)
+        if self.penalty.parameter:
+            options["parameter"] = self.penalty.parameter
+        return dataclasses.replace(self.plain.key, sizes=self.sizes, options=tuple(options.items()))
+
+    @property
+    def tolerances(self) -> Floats:
+        own = self.plain.tolerances
+        rounding = 32 * np.finfo(float).eps * np.abs(self._offsets).max()
+        return np.append(own, own.max() * (1 if self.maximum else self.n) + rounding)
+
+    @cached_property
+    def _offsets(self) -> Floats:
+        name, value, atoms = self.penalty.name, self.penalty.parameter or 0, self.axes[0].atoms
+
+        def offset(m: int) -> float:
+            if name == "ds":
+                return -value * math.log(self.n) * (m - 1)
+            partitions = _log_choose(atoms - 1, m - 1)
+            if name == "poisson":
+                prior = m * math.log(value) - value - math.lgamma(m + 1)
+            elif name == "binomial":
+                prior = partitions + m * math.log(value) + (atoms - m) * math.log1p(-value)
+            else:
+                prior = -math.log(len(self.plain.sizes))
+            # A maximum picks one partition of that size, and a sum has already averaged over them.
+            return prior - partitions * self.maximum
+
+        return np.array([offset(m) for (m,) in self.plain.sizes])
+
+    def scores(self, statistics: Floats) -> Floats:
+        """Each size's penalised score."""
+        return statistics * (1 if self.maximum else self.n) + self._offsets
+
+    def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
+        return self.plain.partial(arrangements, stop, part, parts)
+
+    def finish(self, total: Floats) -> Floats:
+        statistics = self.plain.finish(total)
+        return np.column_stack([statistics, self.scores(statistics).max(1)])
+
+    def best_cuts(self, arrangement: Ints, size: Size) -> Cuts:
+        return self.plain.best_cuts(arrangement, size)

@@ -1,0 +1,1 @@
+"""The commands: python -m ddpstat.tools.buildnull and python -m ddpstat.tools.screen."""

@@ -1,0 +1,72 @@
+"""Whole calls: their overheads, and what a second thread gains."""
+
+import tempfile
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import ddpstat
+from ddpstat.tools import buildnull
+from tools.benchmarks import peer
+from tools.measure import best_time, in_a_process, in_units, print_table
+
+
+def _row(title: str, ours: float, against: str, theirs: float) -> list[str]:
+    return [title, in_units(ours), against, in_units(theirs), f"{ours / theirs:.2f}"]
+
+
+def calls() -> None:
+    """One test, the import, and a million look-ups."""
+    rng, rows = np.random.default_rng(0), []
+    x, groups = rng.normal(size=100), np.arange(100) % 2
+    table = ddpstat.null_table(group_sizes=(50, 50), n_resamples=100_000)
+    ours = best_time(lambda: ddpstat.ksample_test(x, groups=groups))
+    title = "`ksample_test`, 50 + 50, table loaded"
+    if peer.available():
+        setup = "t <- hhg.univariate.ks.nulltable(c(50, 50), mmax = 17, nr.replicates = 1000)"
+        call = "hhg.univariate.ks.combined.test(x, y, NullTable = t)$MinP.pvalue"
+        rows.append(_row(title, ours, "R HHG", peer.timed(call, setup, x=x, y=groups)[0]))
+    else:
+        rows.append([title, in_units(ours), "", "", ""])
+
+    ours, bare = (
+        min(in_a_process("-c", f"import {names}")[0] for _ in range(10))
+        for names in ("ddpstat", "numpy, h5py")
+    )
+    rows.append(_row("`import ddpstat`", ours, "`import numpy, h5py`", bare))
+
+    statistics = table.quantile(rng.random(1_000_000))
+    columns = list(zip(table._curves.quantiles, statistics.T, strict=False))
+    bare = best_time(lambda: [np.searchsorted(*column) for column in columns], 4)
+    for name in ("pvalues", "combine"):
+        ours = best_time(lambda: getattr(table, name)(statistics), 4)  # noqa: B023
+        rows.append(_row(f"`table.{name}`, a million rows of 16", ours, "`searchsorted`", bare))
+    print_table(["Call", "Time", "Beside", "Its time", "Ratio"], rows)
+
+
+def threads() -> None:
+    """Two threads against one."""
+    x, y = np.random.default_rng(0).normal(size=(2, 1000))
+
+    def build(*words: str) -> Callable[[int], None]:
+        def work(workers: int) -> None:
+            with tempfile.TemporaryDirectory() as db:
+                buildnull._main(["--db", db, "--workers", str(workers), *words])
+
+        return work
+
+    works: dict[str, Callable[[int], Any]] = {
+        "ADP table, N = 100, B = 10,000": build("--n", "100", "--n-resamples", "1e4"),
+        "K-sample table, 250 + 250, B = 200,000": build(
+            "--group-sizes", "250", "250", "--n-resamples", "2e5"
+        ),
+        "One exact ADP statistic, N = 1,000": lambda workers: ddpstat.independence_statistic(
+            x, y, atoms=None, workers=workers
+        ),
+    }
+    rows = []
+    for title, work in works.items():
+        one, two = (best_time(lambda: work(workers), 20 / workers) for workers in (1, 2))  # noqa: B023
+        rows.append([title, in_units(one), in_units(two), f"{one / two:.2f}x"])
+    print_table(["Work", "One thread", "Two", "Gain"], rows)

@@ -1,0 +1,68 @@
+"""Timing, peak memory and printing, for the benchmark and the studies."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def best_time(work: Callable[[], Any], budget: float = 1.0) -> float:
+    """The least time of the repeats that fit in `budget` seconds."""
+    times: list[float] = []
+    while sum(times) < budget:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def in_a_process(*words: Any) -> tuple[float, float]:
+    """Run Python with these arguments. Returns its seconds and its peak memory in GB."""
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *map(str, words)], stdout=sys.stderr)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise RuntimeError(f"{words} ended with status {process.returncode}")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - start, usage.ru_maxrss * unit / 1e9
+
+
+def in_units(seconds: float) -> str:
+    for unit, length in (("min", 120), ("s", 1), ("ms", 1e-3)):
+        if seconds >= length:
+            return f"{seconds / (60 if unit == 'min' else length):.3g} {unit}"
+    return f"{seconds * 1e6:.3g} µs"
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """A Markdown table, a row at a time."""
+    print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|", flush=True)
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def run_parts(about: str | None, parts: Sequence[Callable[[], None]], default: int = 0) -> None:
+    """Run the parts named on the command line, or the first `default`, with an empty cache."""
+    by_name = {part.__name__: part for part in parts}
+    listed = "\n".join(f"  {name:<12} {part.__doc__}" for name, part in by_name.items())
+    parser = argparse.ArgumentParser(
+        description=about, epilog=listed, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", default=list(by_name)[: default or None])
+    names = parser.parse_args().parts
+    if unknown := set(names) - set(by_name):
+        parser.error(f"no part is called {min(unknown)}")
+    os.environ.pop("DDPSTAT_DB", None)
+    for name in names:
+        with tempfile.TemporaryDirectory() as cache:
+            os.environ["DDPSTAT_CACHE"] = cache
+            print(f"\n## {name}: {by_name[name].__doc__}", flush=True)
+            by_name[name]()

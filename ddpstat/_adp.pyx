@@ -10,9 +10,8 @@ import numpy as np
 from ddpstat._simd import zeros
 
 from libc.math cimport INFINITY
-from libc.string cimport memmove, memset
+from libc.string cimport memcpy, memmove, memset
 
-from ddpstat._counts cimport place_of
 from ddpstat._simd cimport BLOCK, COPIES, add_lags, add_pairs, loops, stopped
 
 
@@ -30,13 +29,23 @@ def sum_over_boxes(
     result = np.zeros((y.shape[0], pairs.shape[0]))
     cdef double[:, ::1] out = result, copies = zeros(COPIES, n)
     cdef double[::1] by_size = zeros(width)
-    cdef int[::1] band = np.empty(n + 1, np.intc)
+    cdef int[::1] band = np.empty(n, np.intc), opening = np.empty(n, np.intc)
+    # How many of the next `span` points, and of the last, lie lower than each point.
+    cdef int[:, ::1] lower = np.empty((2, n), np.intc)
     with nogil:
         for row in range(y.shape[0]):
-            span = 1 + part
-            while span < n and not stopped(&stop[0]):
+            memset(&lower[0, 0], 0, 2 * n * sizeof(int))
+            opening[0] = y[row, 0]
+            for span in range(1, n):
+                _widen(&lower[0, 0], &lower[1, span], &y[row, 0], &y[row, span], n - span)
+                # The first band of each span is that of the one before, and one more point.
+                for d in range(span, lower[1, span], -1):
+                    opening[d] = opening[d - 1]
+                opening[lower[1, span]] = y[row, span]
+                if span % parts != part or stopped(&stop[0]):
+                    continue
                 memset(&copies[0, 0], 0, COPIES * n * sizeof(double))
-                _add_bands(copies, &y[row, 0], span, band, differences, &stop[0])
+                _add_bands(copies, &y[row, 0], span, lower, &opening[0], band, differences, &stop[0])
                 for c in range(1, COPIES):
                     for d in range(n):
                         copies[0, d] += copies[c, d]
@@ -44,44 +53,52 @@ def sum_over_boxes(
                 loops().multiply(&by_size[0], &copies[0, 0], &together[0, 0], 1, n, width, 0, width)
                 for c in range(pairs.shape[0]):
                     out[row, c] += together[span, pairs[c, 0]] * by_size[pairs[c, 1]]
-                span += parts
     return result
 
 
+cdef inline void _widen(
+    int* under_first, int* under_last, const int* first, const int* last, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t x
+    for x in range(count):
+        under_first[x] += last[x] < first[x]
+        under_last[x] += first[x] < last[x]
+
+
 cdef void _add_bands(
-    double[:, ::1] copies, const int* y, Py_ssize_t span, int[::1] band_view,
-    const double[:, ::1] differences, const unsigned char* stop,
+    double[:, ::1] copies, const int* y, Py_ssize_t span, const int[:, ::1] lower,
+    const int* opening, int[::1] band_view, const double[:, ::1] differences,
+    const unsigned char* stop,
 ) noexcept nogil:
     """Add the boxes whose first and last points are `span` apart in x."""
-    cdef Py_ssize_t n = copies.shape[1], x, i
-    cdef int* band = &band_view[0]  # the sorted y ranks of the points from x - span to x
-    cdef int count = 0, first, last, low, high, inside
+    cdef Py_ssize_t n = copies.shape[1], x, i, first = 0, last, low, high, inside
+    cdef int* band = &band_view[0]  # the sorted y ranks of the points from x to x + span
     cdef double* under = &copies[0, 0]
     cdef double* over = &copies[1, 0]
     cdef const double* third
-    for x in range(n):
-        last = place_of(band, count, y[x])
-        memmove(band + last + 1, band + last, (count - last) * sizeof(int))
-        band[last] = y[x]
-        count += 1
-        if x < span:
-            continue
+    memcpy(band, opening, (span + 1) * sizeof(int))
+    for x in range(n - span):
         if stopped(stop):
             return
-        first = place_of(band, count, y[x - span])
+        last = lower[1, x + span]
+        if x > 0:
+            # The entries between the point that leaves and the one that comes move by one place.
+            low = min(first, last)
+            memmove(
+                band + low + (last < first), band + low + (last > first),
+                (max(first, last) - low) * sizeof(int),
+            )
+            band[last] = y[x + span]
+        first = lower[0, x]
         low, high = min(first, last), max(first, last)
         inside = high - low - 1
         third = &differences[1, inside]
         under[band[high] - band[low]] += differences[0, inside]
         for i in range(low):
             under[band[high] - band[low - 1 - i]] += third[i]
-        for i in range(count - 1 - high):
+        for i in range(span - high):
             over[band[high + 1 + i] - band[low]] += third[i]
-        add_pairs(
-            under, n, band + low, low, band + high + 1, count - 1 - high, &differences[2, inside]
-        )
-        count -= 1
-        memmove(band + first, band + first + 1, (count - first) * sizeof(int))
+        add_pairs(under, n, band + low, low, band + high + 1, span - high, &differences[2, inside])
 
 
 def sum_over_pairs(
@@ -92,7 +109,7 @@ def sum_over_pairs(
 
     The terms of each kernel K are laid out as [block of sizes, 2, N, BLOCK]; see loops.h.
     """
-    cdef Py_ssize_t n = y.shape[1], row, block, i, c, own
+    cdef Py_ssize_t n = y.shape[1], row, block, i, c
     result = zeros(y.shape[0], x_terms.shape[0] * BLOCK)
     cdef double[:, ::1] out = result
     cdef const double* xs
@@ -104,14 +121,16 @@ def sum_over_pairs(
                 i = part
                 while i < n and not stopped(&stop[0]):
                     loops().pearson_row(&out[row, block * BLOCK], xs, ys, &y[row, 0], n, i)
-                    own = y[row, i]
                     for c in range(BLOCK):
                         out[row, block * BLOCK + c] += 0.5 * (
-                            (xs[c] + xs[(2 * n - 1 - i) * BLOCK + c] + xs[(n + i) * BLOCK + c])
-                            * (ys[c] + ys[(2 * n - 1 - own) * BLOCK + c] + ys[(n + own) * BLOCK + c])
+                            _diagonal(xs + c, n, i) * _diagonal(ys + c, n, y[row, i])
                         )
                     i += parts
     return 2 * result
+
+
+cdef inline double _diagonal(const double* terms, Py_ssize_t n, Py_ssize_t i) noexcept nogil:
+    return terms[0] + terms[(2 * n - 1 - i) * BLOCK] + terms[(n + i) * BLOCK]
 
 
 def pearson_features(

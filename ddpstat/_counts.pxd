@@ -1,24 +1,22 @@
 """Ways to count points that several kernels share."""
 
 
-cdef inline int place_of(const int* ordered, int count, int value) noexcept nogil:
-    """The entries below `value`. With no branch to mispredict, this beats a binary search."""
-    cdef int i, place = 0
-    for i in range(count):
-        place += ordered[i] < value
-    return place
+ctypedef fused Count:
+    int
+    unsigned short
 
 
-cdef inline void count_below(int[:, ::1] below, const int* y) noexcept nogil:
+cdef inline void count_below(Count[:, ::1] below, const int* y) noexcept nogil:
     """below[a, c] = the points of a permutation with x < a and y < c. Row 0 must be zero."""
-    cdef Py_ssize_t a
-    cdef int c, own, n = below.shape[0] - 1
-    cdef const int* previous
-    cdef int* row
+    cdef Py_ssize_t a, c, own, n = below.shape[0] - 1
+    cdef Count* previous
+    cdef Count* row
     for a in range(n):
         previous, row, own = &below[a, 0], &below[a + 1, 0], y[a]
-        for c in range(n + 1):
-            row[c] = previous[c] + (c > own)
+        for c in range(own + 1):
+            row[c] = previous[c]
+        for c in range(own + 1, n + 1):
+            row[c] = previous[c] + 1
 
 
 cdef inline void tree_add(int[::1] tree, Py_ssize_t place) noexcept nogil:

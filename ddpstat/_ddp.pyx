@@ -11,7 +11,7 @@ from ddpstat._simd import zeros
 from libc.math cimport INFINITY
 from libc.string cimport memset
 
-from ddpstat._counts cimport count_below, place_of, tree_add, tree_count
+from ddpstat._counts cimport count_below, tree_add, tree_count
 from ddpstat._simd cimport add_lags, loops, stopped
 
 
@@ -55,7 +55,7 @@ def sum_over_cells(
                     for i in range(two, count):
                         z[i] = z[i + 1] + 1 - stride
                     one -= one > two
-                    two = place_of(&ranks[0], count, y[row, right]) if right < n else 0
+                    two = _place(&ranks[0], count, y[row, right]) if right < n else 0
                     walls = (left < 0) + (right == n)
                     scale = 1.0 / (right - left - 1) if pearson else 1.0
                     _add_strip(
@@ -67,6 +67,14 @@ def sum_over_cells(
                 &out[row, 0], &sums[0, 0], &weights[0, 0], 1, 5 * (n + 1), width, 0, width
             )
     return result
+
+
+cdef inline int _place(const int* ordered, int count, int value) noexcept nogil:
+    """The entries below `value`. With no branch to mispredict, this beats a binary search."""
+    cdef int i, place = 0
+    for i in range(count):
+        place += ordered[i] < value
+    return place
 
 
 cdef inline void _add_strip(

@@ -13,7 +13,7 @@ from ddpstat._simd cimport stopped
 
 
 cdef struct Scorer:
-    int n  # the points in a table, N - 2
+    Py_ssize_t n  # the points in a table, N - 2
     const double* f
     const double* margins  # what a margin of each count adds to the score
     bint pearson, maximum
@@ -44,7 +44,9 @@ cdef inline double _gather(Scorer s, double so_far, double score) noexcept nogil
     return max(so_far, score) if s.maximum else so_far + score
 
 
-cdef inline double _table(Scorer s, int both, int in_x, int in_y) noexcept nogil:
+cdef inline double _table(
+    Scorer s, Py_ssize_t both, Py_ssize_t in_x, Py_ssize_t in_y
+) noexcept nogil:
     """The score of one table, from counts that still include i and j."""
     cdef Py_ssize_t a = both - 2, r = in_x - 2, c = in_y - 2, n = s.n
     cdef double excess
@@ -62,8 +64,8 @@ cdef inline double _table(Scorer s, int both, int in_x, int in_y) noexcept nogil
 def balls(const double[::1] values, const unsigned char[::1] stop):
     """For sorted values, [i, j] is the range of points that are as near to i as j is."""
     cdef Py_ssize_t n = values.shape[0], i, j, low, high, first_low, first_high
-    result = np.empty((n, n, 2), np.intc)
-    cdef int[:, :, ::1] out = result
+    result = np.empty((n, n, 2), np.ushort)
+    cdef unsigned short[:, :, ::1] out = result
     cdef double radius
     with nogil:
         for i in range(n):
@@ -86,38 +88,55 @@ def balls(const double[::1] values, const unsigned char[::1] stop):
 
 
 def on_a_line(
-    const int[:, ::1] y, const int[:, :, ::1] x_balls, const int[:, :, ::1] y_balls, Score score,
-    const unsigned char[::1] stop,
+    const int[:, ::1] y, const unsigned short[:, :, ::1] x_balls,
+    const unsigned short[:, :, ::1] y_balls, Score score, const unsigned char[::1] stop,
 ):
-    """The univariate statistic in O(N^2): two balls make a rectangle of ranks."""
-    cdef Py_ssize_t n = y.shape[1], row, i, j
+    """The univariate statistic in O(N^2): two balls make a rectangle of ranks.
+
+    Counts have 16 bits so that more of their table stays in the cache, and N is below 65,536.
+    """
+    cdef Py_ssize_t n = y.shape[1], row, i
     result = np.zeros((y.shape[0], n))
     cdef double[:, ::1] out = result
-    cdef int[:, ::1] below = np.zeros((n + 1, n + 1), np.intc)
-    cdef Scorer s = score.scorer
-    cdef int left, right, low, high, own
-    cdef double gathered
+    cdef unsigned short[:, ::1] below = np.zeros((n + 1, n + 1), np.ushort)
+    cdef Scorer s = score.scorer, usual = score.scorer
+    cdef bint is_usual = s.pearson and not s.maximum and s.min_expected == 0
+    # Spelling the default options out lets the compiler drop their tests from the loop.
+    usual.pearson, usual.maximum, usual.min_expected = True, False, 0
+    cdef const unsigned short* x_ball
+    cdef const unsigned short* y_ball
     with nogil:
         for row in range(y.shape[0]):
             count_below(below, &y[row, 0])
             for i in range(n):
                 if stopped(&stop[0]):
                     break
-                gathered, own = 0, y[row, i]
-                for j in range(n):
-                    if j == i:
-                        continue
-                    left, right = x_balls[i, j, 0], x_balls[i, j, 1]
-                    low, high = y_balls[own, y[row, j], 0], y_balls[own, y[row, j], 1]
-                    gathered = _gather(s, gathered, _table(
-                        s,
-                        below[right, high] - below[right, low]
-                        - below[left, high] + below[left, low],
-                        right - left,
-                        high - low,
-                    ))
-                out[row, i] = gathered
+                x_ball, y_ball = &x_balls[i, 0, 0], &y_balls[y[row, i], 0, 0]
+                if is_usual:
+                    out[row, i] = _about(usual, i, x_ball, y_ball, &y[row, 0], &below[0, 0])
+                else:
+                    out[row, i] = _about(s, i, x_ball, y_ball, &y[row, 0], &below[0, 0])
     return result
+
+
+cdef inline double _about(
+    Scorer s, Py_ssize_t i, const unsigned short* x_ball, const unsigned short* y_ball,
+    const int* y, const unsigned short* below,
+) noexcept nogil:
+    cdef Py_ssize_t n = s.n + 2, j, left, right, low, high
+    cdef const unsigned short* before
+    cdef const unsigned short* after
+    cdef double gathered = 0
+    for j in range(n):
+        if j != i:
+            left, right = x_ball[2 * j], x_ball[2 * j + 1]
+            low, high = y_ball[2 * <Py_ssize_t>y[j]], y_ball[2 * <Py_ssize_t>y[j] + 1]
+            before, after = below + left * (n + 1), below + right * (n + 1)
+            gathered = _gather(s, gathered, _table(
+                s, <Py_ssize_t>after[high] - after[low] - before[high] + before[low],
+                right - left, high - low,
+            ))
+    return gathered
 
 
 def in_any_space(

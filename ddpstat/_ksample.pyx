@@ -16,6 +16,7 @@ from ddpstat._simd cimport BLOCK, COPIES, add_lags, add_pairs, loops, stopped
 
 cdef enum:
     TOGETHER = 4  # rows that share each load in a vector product
+    BATCH = 16  # rows that share each pass over weights that are too large for the cache
 
 
 def sum_over_pairs(
@@ -30,13 +31,13 @@ def sum_over_pairs(
     cdef Py_ssize_t rows = labels.shape[0], n = labels.shape[1], row, g, i, d
     cdef Py_ssize_t depth = weights.shape[0], width = weights.shape[1], first
     result = zeros(rows, width)
-    cdef double[:, ::1] out = result, features = zeros(TOGETHER, depth), copies = zeros(COPIES, n)
+    cdef double[:, ::1] out = result, features = zeros(BATCH, depth), copies = zeros(COPIES, n)
     cdef int[::1] ranks = np.empty(n, np.intc), ends = np.empty_like(sizes)
     cdef double* feature
     cdef double scale
     with nogil:
         for row in range(rows):
-            feature = &features[row % TOGETHER, 0]
+            feature = &features[row % BATCH, 0]
             memset(feature, 0, depth * sizeof(double))
             _sort_by_group(&labels[row, 0], sizes, ranks, ends)
             for g in range(sizes.shape[0]):
@@ -54,8 +55,8 @@ def sum_over_pairs(
                     for d in range(n):
                         feature[d] += scale * copies[i, d]
                 memset(&copies[0, 0], 0, COPIES * n * sizeof(double))
-            if row % TOGETHER == TOGETHER - 1 or row == rows - 1:
-                first = row - row % TOGETHER
+            if row % BATCH == BATCH - 1 or row == rows - 1:
+                first = row - row % BATCH
                 loops().multiply(
                     &out[first, 0], &features[0, 0], &weights[0, 0], row + 1 - first, depth, width,
                     depth, width,

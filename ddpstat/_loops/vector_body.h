@@ -9,32 +9,34 @@
 #define PER_BLOCK (BLOCK / LANES)
 
 /* out[ROWS][BLOCK] = JOIN of itself and TERM(left[r][k], right[k][c]) over k, held in registers. */
-#define TILE(ROWS, JOIN, TERM)                                                              \
-    for (ptrdiff_t c = 0; c < width; c += BLOCK) {                                          \
-        VECTOR held[ROWS][PER_BLOCK];                                                       \
-        for (int i = 0; i < ROWS; i++)                                                      \
-            for (int v = 0; v < PER_BLOCK; v++)                                             \
-                held[i][v] = LOAD(out + (r + i) * stride + c + v * LANES);                  \
-        for (ptrdiff_t k = 0; k < depth; k++)                                               \
-            for (int i = 0; i < ROWS; i++) {                                                \
-                VECTOR factor = FILL(left[(r + i) * left_stride + k]);                      \
-                for (int v = 0; v < PER_BLOCK; v++)                                         \
-                    held[i][v] = JOIN(                                                      \
-                        held[i][v], TERM(factor, LOAD(right + k * stride + c + v * LANES))); \
-            }                                                                               \
-        for (int i = 0; i < ROWS; i++)                                                      \
-            for (int v = 0; v < PER_BLOCK; v++)                                             \
-                STORE(out + (r + i) * stride + c + v * LANES, held[i][v]);                  \
+#define TILE(ROWS, JOIN, TERM)                                                                  \
+    {                                                                                           \
+        VECTOR held[ROWS][PER_BLOCK];                                                           \
+        for (int i = 0; i < ROWS; i++)                                                          \
+            for (int v = 0; v < PER_BLOCK; v++)                                                 \
+                held[i][v] = LOAD(out + (r + i) * stride + c + v * LANES);                      \
+        for (ptrdiff_t k = 0; k < depth; k++)                                                   \
+            for (int i = 0; i < ROWS; i++) {                                                    \
+                VECTOR factor = FILL(left[(r + i) * left_stride + k]);                          \
+                for (int v = 0; v < PER_BLOCK; v++)                                             \
+                    held[i][v] = JOIN(                                                          \
+                        held[i][v], TERM(factor, LOAD(right + k * stride + c + v * LANES)));    \
+            }                                                                                   \
+        for (int i = 0; i < ROWS; i++)                                                          \
+            for (int v = 0; v < PER_BLOCK; v++)                                                 \
+                STORE(out + (r + i) * stride + c + v * LANES, held[i][v]);                      \
     }
 
-#define PRODUCT(FUNCTION, JOIN, TERM)                                                       \
-    TARGET static void NAME(FUNCTION)(                                                      \
-        double *out, const double *left, const double *right, ptrdiff_t rows,               \
-        ptrdiff_t depth, ptrdiff_t width, ptrdiff_t left_stride, ptrdiff_t stride)          \
-    {                                                                                       \
-        ptrdiff_t r = 0;                                                                    \
-        for (; r + 4 <= rows; r += 4) TILE(4, JOIN, TERM)                                   \
-        for (; r < rows; r++) TILE(1, JOIN, TERM)                                           \
+#define PRODUCT(FUNCTION, JOIN, TERM)                                                           \
+    TARGET static void NAME(FUNCTION)(                                                          \
+        double *out, const double *left, const double *right, ptrdiff_t rows, ptrdiff_t depth,  \
+        ptrdiff_t width, ptrdiff_t left_stride, ptrdiff_t stride)                               \
+    {                                                                                           \
+        for (ptrdiff_t c = 0; c < width; c += BLOCK) {                                          \
+            ptrdiff_t r = 0;                                                                    \
+            for (; r + 4 <= rows; r += 4) TILE(4, JOIN, TERM)                                   \
+            for (; r < rows; r++) TILE(1, JOIN, TERM)                                           \
+        }                                                                                       \
     }
 
 PRODUCT(multiply, ADD, MUL)

@@ -16,6 +16,8 @@ from ddpstat._statistics.options import Options, Sample
 from ddpstat._statistics.space import Space
 from ddpstat._types import Array, Flag, Floats, Ints, Size
 
+MOST_POINTS = 65_535
+
 
 class HhgOnRanks(Statistic):
     name = "hhg"
@@ -25,6 +27,8 @@ class HhgOnRanks(Statistic):
     @classmethod
     def from_options(cls, options: Options, sample: Sample) -> Statistic:
         options.refuse(cls.title, "m", "m_max", "atoms", "rectangular", "ties")
+        if sample.n > MOST_POINTS:
+            raise ValueError(f"HHG takes at most {MOST_POINTS:,} points; use ADP, which has atoms")
         if options.min_expected and options.score == "lr":
             raise ValueError("min_expected does not go with score='lr'")
         return cls(
@@ -42,7 +46,7 @@ class HhgOnRanks(Statistic):
 
     @property
     def memory(self) -> int:
-        return 16 * self.n**2
+        return 8 * self.n**2
 
     @property
     def cheaper(self) -> str:

@@ -39,7 +39,7 @@ def hhg_on(x: Any, y: Any) -> Statistic:
 
 
 def cases() -> list[Case]:
-    ks = "hhg.univariate.ks.stat(x, y, mmax = 149, nr.atoms = 500, aggregation.type = '{}')$statistic"
+    ks = "hhg.univariate.ks.stat(x, y, mmax=149, nr.atoms=500, aggregation.type='{}')$statistic"
     ind = (
         "hhg.univariate.ind.stat(x, y, variant = '{}', mmax = {}, w.sum = 0, w.max = 0{})$statistic"
     )

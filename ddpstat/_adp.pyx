@@ -12,7 +12,7 @@ from ddpstat._simd import zeros
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memmove, memset
 
-from ddpstat._simd cimport BLOCK, COPIES, add_lags, add_pairs, loops, stopped
+from ddpstat._simd cimport BLOCK, Loops, add_lags, fold_rows, loops, portable, stopped
 
 
 def sum_over_boxes(
@@ -21,14 +21,15 @@ def sum_over_boxes(
 ):
     """The exact likelihood ratio sum, over the N^4 / 144 bounding boxes of points.
 
-    Rows 0 to 2 of `differences` are the second to fourth differences of k log k. together[d] is
-    the share of partitions that leave ranks d apart in one interval. The axes are symmetric, so
-    the band slides along x and the histogram is of heights.
+    Rows 0 to 2 of `differences` are the second to fourth differences of k log k, to N + BLOCK.
+    together[d] is the share of partitions that leave ranks d apart in one interval. The axes are
+    symmetric, so the band slides along x and the histogram is of heights.
     """
     cdef Py_ssize_t n = y.shape[1], width = together.shape[1], row, span, d, c
     result = np.zeros((y.shape[0], pairs.shape[0]))
-    cdef double[:, ::1] out = result, copies = zeros(COPIES, n)
-    cdef double[::1] by_size = zeros(width)
+    cdef double[:, ::1] out = result, cells = zeros(BLOCK + n, BLOCK)
+    cdef double[::1] heights = zeros(n), by_size = zeros(width)
+    cdef unsigned char[::1] members = np.empty(n // BLOCK + 1, np.uint8)
     cdef int[::1] band = np.empty(n, np.intc), opening = np.empty(n, np.intc)
     # How many of the next `span` points, and of the last, lie lower than each point.
     cdef int[:, ::1] lower = np.empty((2, n), np.intc)
@@ -44,13 +45,14 @@ def sum_over_boxes(
                 opening[lower[1, span]] = y[row, span]
                 if span % parts != part or stopped(&stop[0]):
                     continue
-                memset(&copies[0, 0], 0, COPIES * n * sizeof(double))
-                _add_bands(copies, &y[row, 0], span, lower, &opening[0], band, differences, &stop[0])
-                for c in range(1, COPIES):
-                    for d in range(n):
-                        copies[0, d] += copies[c, d]
+                memset(&heights[0], 0, n * sizeof(double))
+                memcpy(&band[0], &opening[0], (span + 1) * sizeof(int))
+                _add_bands(
+                    heights, &cells[BLOCK, 0], &y[row, 0], span, lower, &band[0], members,
+                    differences, &stop[0],
+                )
                 memset(&by_size[0], 0, width * sizeof(double))
-                loops().multiply(&by_size[0], &copies[0, 0], &together[0, 0], 1, n, width, 0, width)
+                loops().multiply(&by_size[0], &heights[0], &together[0, 0], 1, n, width, 0, width)
                 for c in range(pairs.shape[0]):
                     out[row, c] += together[span, pairs[c, 0]] * by_size[pairs[c, 1]]
     return result
@@ -66,22 +68,32 @@ cdef inline void _widen(
 
 
 cdef void _add_bands(
-    double[:, ::1] copies, const int* y, Py_ssize_t span, const int[:, ::1] lower,
-    const int* opening, int[::1] band_view, const double[:, ::1] differences,
+    double[::1] heights, double* rows, const int* y, Py_ssize_t span, const int[:, ::1] lower,
+    int* band, unsigned char[::1] members, const double[:, ::1] differences,
     const unsigned char* stop,
 ) noexcept nogil:
-    """Add the boxes whose first and last points are `span` apart in x."""
-    cdef Py_ssize_t n = copies.shape[1], x, i, first = 0, last, low, high, inside
-    cdef int* band = &band_view[0]  # the sorted y ranks of the points from x to x + span
-    cdef double* under = &copies[0, 0]
-    cdef double* over = &copies[1, 0]
+    """Add the boxes whose first and last points are `span` apart in x.
+
+    `band` holds the sorted y ranks of the points from x to x + span, and `members` their bits.
+    """
+    cdef Py_ssize_t n = heights.shape[0], x, i, j, first = 0, last, low, high, inside, block, top
+    # A narrow band has too few points in a block of ranks for vectors to pay.
+    cdef bint in_blocks = span > 20
+    cdef unsigned int bits
+    cdef double* shifted
     cdef const double* third
-    memcpy(band, opening, (span + 1) * sizeof(int))
+    cdef const double* fourth
+    cdef const Loops* vector = loops()
+    memset(&members[0], 0, members.shape[0])
+    for x in range(span):
+        _flip(members, y[x])
     for x in range(n - span):
         if stopped(stop):
             return
         last = lower[1, x + span]
+        _flip(members, y[x + span])
         if x > 0:
+            _flip(members, y[x - 1])
             # The entries between the point that leaves and the one that comes move by one place.
             low = min(first, last)
             memmove(
@@ -91,14 +103,31 @@ cdef void _add_bands(
             band[last] = y[x + span]
         first = lower[0, x]
         low, high = min(first, last), max(first, last)
-        inside = high - low - 1
-        third = &differences[1, inside]
-        under[band[high] - band[low]] += differences[0, inside]
+        inside, top = high - low - 1, band[high]
+        third, fourth = &differences[1, inside], &differences[2, inside]
+        heights[top - band[low]] += differences[0, inside]
         for i in range(low):
-            under[band[high] - band[low - 1 - i]] += third[i]
+            heights[top - band[low - 1 - i]] += third[i]
         for i in range(span - high):
-            over[band[high + 1 + i] - band[low]] += third[i]
-        add_pairs(under, n, band + low, low, band + high + 1, span - high, &differences[2, inside])
+            heights[band[high + 1 + i] - band[low]] += third[i]
+        if not in_blocks:
+            for i in range(low):
+                shifted = &heights[0] - band[low - 1 - i]
+                for j in range(span - high):
+                    shifted[band[high + 1 + j]] += fourth[i + j]
+            continue
+        bits = <unsigned int>-2 << top % BLOCK
+        for block in range(top // BLOCK, band[span] // BLOCK + 1):
+            fourth += vector.add_pairs(
+                rows + block * BLOCK * BLOCK, members[block] & bits, band + low, low, fourth
+            )
+            bits = 0xFF
+    if in_blocks:
+        fold_rows(&heights[0], rows, n, 1)
+
+
+cdef inline void _flip(unsigned char[::1] members, size_t rank) noexcept nogil:
+    members[rank // BLOCK] ^= 1 << rank % BLOCK
 
 
 def sum_over_pairs(
@@ -225,7 +254,9 @@ def sum_over_atoms(
                         add_lags(&sums[up], &z[1], up - 1, &f[0], 1)
                     first += step
                 memset(&by_size[0], 0, width * sizeof(double))
-                loops().multiply(
+                # Wide vectors lower some processors' clocks, which costs the look-ups above more
+                # than this small product would gain.
+                portable().multiply(
                     &by_size[0], &sums[0], &y_weights[0, 0], 1, 2 * up, width, 0, width
                 )
                 for c in range(pairs.shape[0]):

@@ -12,7 +12,7 @@ from ddpstat._simd import padded, zeros
 from libc.math cimport INFINITY
 from libc.string cimport memset
 
-from ddpstat._simd cimport BLOCK, COPIES, add_lags, add_pairs, loops, stopped
+from ddpstat._simd cimport BLOCK, add_lags, bits_set, fold_rows, loops, stopped
 
 cdef enum:
     TOGETHER = 4  # rows that share each load in a vector product
@@ -20,21 +20,23 @@ cdef enum:
 
 
 def sum_over_pairs(
-    const int[:, ::1] labels, const int[::1] sizes, const double[::1] by_lag,
-    const double[:, ::1] weights, bint pearson, const unsigned char[::1] stop,
+    const int[:, ::1] labels, const int[::1] sizes, by_lag, const double[:, ::1] weights,
+    bint pearson, const unsigned char[::1] stop,
 ):
     """The exact sum, in O(N^2): a histogram of distances within groups, times `weights`.
 
     A pair with k of its group between adds by_lag[k]. For Pearson scores it adds that over the
     group's size, and a second histogram of N bins counts the pairs that end at each rank.
     """
-    cdef Py_ssize_t rows = labels.shape[0], n = labels.shape[1], row, g, i, d
+    cdef Py_ssize_t rows = labels.shape[0], n = labels.shape[1], row, g, i
     cdef Py_ssize_t depth = weights.shape[0], width = weights.shape[1], first
     result = zeros(rows, width)
-    cdef double[:, ::1] out = result, features = zeros(BATCH, depth), copies = zeros(COPIES, n)
+    cdef double[:, ::1] out = result, features = zeros(BATCH, depth), cells = zeros(BLOCK + n, BLOCK)
+    # The zeros in front are what a point adds with itself and with those after it.
+    cdef const double[::1] table = np.concatenate([np.zeros(BLOCK), by_lag, np.zeros(BLOCK)])
+    cdef unsigned char[::1] members = np.zeros(n // BLOCK + 1, np.uint8)
     cdef int[::1] ranks = np.empty(n, np.intc), ends = np.empty_like(sizes)
     cdef double* feature
-    cdef double scale
     with nogil:
         for row in range(rows):
             feature = &features[row % BATCH, 0]
@@ -42,7 +44,9 @@ def sum_over_pairs(
             _sort_by_group(&labels[row, 0], sizes, ranks, ends)
             for g in range(sizes.shape[0]):
                 first = ends[g] - sizes[g]
-                _add_group(copies, &ranks[first], sizes[g], by_lag, &stop[0])
+                _add_group(
+                    &cells[BLOCK, 0], members, &ranks[first], sizes[g], &table[BLOCK], &stop[0]
+                )
                 if pearson:
                     for i in range(sizes[g]):
                         feature[n + ranks[first + i]] += (2.0 * i + 1) / sizes[g]
@@ -50,11 +54,7 @@ def sum_over_pairs(
                 # Groups come sorted by size, and those that share a scale share a histogram.
                 if g + 1 < sizes.shape[0] and (not pearson or sizes[g + 1] == sizes[g]):
                     continue
-                scale = 1.0 / sizes[g] if pearson else 1.0
-                for i in range(COPIES):
-                    for d in range(n):
-                        feature[d] += scale * copies[i, d]
-                memset(&copies[0, 0], 0, COPIES * n * sizeof(double))
+                fold_rows(feature, &cells[BLOCK, 0], n, 1.0 / sizes[g] if pearson else 1.0)
             if row % BATCH == BATCH - 1 or row == rows - 1:
                 first = row - row % BATCH
                 loops().multiply(
@@ -77,20 +77,21 @@ cdef inline void _sort_by_group(
 
 
 cdef inline void _add_group(
-    double[:, ::1] copies, const int* ranks, Py_ssize_t count, const double[::1] by_lag,
-    const unsigned char* stop,
+    double* rows, unsigned char[::1] members, const int* ranks, Py_ssize_t count,
+    const double* by_lag, const unsigned char* stop,
 ) noexcept nogil:
-    cdef Py_ssize_t first = 0, last, i, j
-    while first < count and not stopped(stop):
-        last = min(first + COPIES, count)
-        for i in range(first, last):
-            for j in range(i + 1, last):
-                copies[i - first, ranks[j] - ranks[i]] += by_lag[j - i - 1]
-        add_pairs(
-            &copies[0, 0], copies.shape[1], ranks + last, last - first, ranks + last, count - last,
-            &by_lag[0],
+    """Pair each block of ranks with the group's points up to its end. `members` is left clear."""
+    cdef Py_ssize_t i, block, own, done = 0
+    for i in range(count):
+        members[ranks[i] // BLOCK] |= 1 << ranks[i] % BLOCK
+    while done < count and not stopped(stop):
+        block = ranks[done] // BLOCK
+        own = bits_set(members[block])
+        done += own
+        loops().add_pairs(
+            rows + block * BLOCK * BLOCK, members[block], ranks + done, done, by_lag - own
         )
-        first = last
+        members[block] = 0
 
 
 cdef class _Cells:

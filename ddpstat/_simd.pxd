@@ -1,7 +1,6 @@
 cdef extern from "loops.h" nogil:
     enum:
         BLOCK
-        COPIES
 
     ctypedef void (*Product)(
         double* out, const double* left, const double* right, ptrdiff_t rows, ptrdiff_t depth,
@@ -15,12 +14,14 @@ cdef extern from "loops.h" nogil:
             double* out, const double* x_terms, const double* y_terms, const int* y,
             ptrdiff_t n, ptrdiff_t i,
         ) noexcept nogil
+        int (*add_pairs)(
+            double* rows, unsigned int bits, const int* left, ptrdiff_t count, const double* table
+        ) noexcept nogil
 
     bint stopped(const unsigned char* flag)
-    void add_pairs(
-        double* histograms, ptrdiff_t stride, const int* left, ptrdiff_t n_left,
-        const int* right, ptrdiff_t n_right, const double* table,
-    )
+    int bits_set(unsigned int byte)
+    void fold_rows(double* histogram, double* rows, ptrdiff_t n, double scale)
     void add_lags(double* sums, const int* z, ptrdiff_t count, const double* table, double scale)
 
 cdef const Loops* loops() noexcept nogil
+cdef const Loops* portable() noexcept nogil

@@ -5,7 +5,7 @@ import os
 import numpy as np
 
 
-cdef extern from "vector.h":
+cdef extern from "vector.h" nogil:
     const Loops* loops_of_path(int path)
 
 cdef const Loops* chosen = NULL
@@ -14,6 +14,10 @@ cdef tuple NAMES = ("portable", "avx2", "avx512")
 
 cdef const Loops* loops() noexcept nogil:
     return chosen
+
+
+cdef const Loops* portable() noexcept nogil:
+    return loops_of_path(0)
 
 
 def available():

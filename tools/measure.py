@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -13,14 +14,14 @@ from typing import Any
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
-def best_time(work: Callable[[], Any], budget: float = 1.0) -> float:
-    """The least time of the repeats that fit in `budget` seconds."""
+def typical_time(work: Callable[[], Any], budget: float = 1.0) -> float:
+    """The median time of the repeats that fit in `budget` seconds."""
     times: list[float] = []
     while sum(times) < budget:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    return min(times)
+    return statistics.median(times)
 
 
 def in_a_process(*words: Any) -> tuple[float, float]:

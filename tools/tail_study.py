@@ -138,7 +138,8 @@ def exact_paths() -> None:
         for seed in range(seeds):
             table = with_tail(statistic, 1e-10, seed)
             single = table._serving(dataclasses.replace(table.key, sizes=((2,),)))
-            assert single is not None and (tail := table._curves.tail)
+            tail = table._curves.tail
+            assert single is not None and tail is not None
             for value in tail.quantiles[0, 300:1001:100] - 1e-10:
                 combined, truth = single.combine([value]), halving_tail(half, value)
                 found.append((combined.pvalue[0] / truth, combined.pvalue_error[0] / truth))

@@ -2,11 +2,10 @@
 #ifndef DDPSTAT_LOOPS_H
 #define DDPSTAT_LOOPS_H
 #include <stddef.h>
+#include <string.h>
 
 /* Vector loops work on this many columns at a time, so widths are multiples of it. */
 #define BLOCK 8
-/* add_pairs spreads its sums over this many histograms, which the caller adds up. */
-#define COPIES 4
 
 /* out (rows x width) takes in the product of left (rows x depth) and right (depth x width).
  * Rows of out and of right are `stride` apart. */
@@ -21,6 +20,13 @@ typedef struct {
      * K(low, high) = terms[0][high - low] + terms[1][n - 1 - low] + terms[1][high]. */
     void (*pearson_row)(double *out, const double *x_terms, const double *y_terms, const int *y,
                         ptrdiff_t n, ptrdiff_t i);
+    /* Pairs the points of one block of ranks, whose lanes are set in `bits`, with `count` others:
+     *     rows[-left[-1 - i]][lane of the block's jth point] += table[i + j]
+     * With `rows` at the block's first rank, a cell's row plus its lane is the pair's distance.
+     * So a histogram of distances takes whole vectors, with no scatter. The table is read up to
+     * BLOCK entries past its last term. Returns the number of points in the block. */
+    int (*add_pairs)(double *rows, unsigned bits, const int *left, ptrdiff_t count,
+                     const double *table);
 } Loops;
 
 /* Another thread sets the flag to end the work early. */
@@ -29,31 +35,24 @@ static inline int stopped(const unsigned char *flag)
     return *(const volatile unsigned char *)flag;
 }
 
-/* histogram[right[j] - left[-1 - i]] += table[i + j], for i < n_left and j < n_right.
- * Each of four left points has its own copy, so that no add waits for the one before. */
-static inline void add_pairs(double *histograms, ptrdiff_t stride, const int *left,
-                             ptrdiff_t n_left, const int *right, ptrdiff_t n_right,
-                             const double *table)
+/* The number of bits that are set in a byte. */
+static inline int bits_set(unsigned byte)
 {
-    ptrdiff_t i = 0;
-    for (; i + COPIES <= n_left; i += COPIES) {
-        double *h0 = histograms - left[-1 - i];
-        double *h1 = histograms + stride - left[-2 - i];
-        double *h2 = histograms + 2 * stride - left[-3 - i];
-        double *h3 = histograms + 3 * stride - left[-4 - i];
-        double t0 = table[i], t1 = table[i + 1], t2 = table[i + 2];
-        for (ptrdiff_t j = 0; j < n_right; j++) {
-            const ptrdiff_t x = right[j];
-            const double t3 = table[i + j + 3];
-            h0[x] += t0, h1[x] += t1, h2[x] += t2, h3[x] += t3;
-            t0 = t1, t1 = t2, t2 = t3;
-        }
+    const unsigned long long of_nibble = 0x4332322132212110;
+    return (of_nibble >> 4 * (byte & 15) & 15) + (of_nibble >> 4 * (byte >> 4) & 15);
+}
+
+/* histogram[d] += scale * the cells of distance d in rows that add_pairs has filled, for d < n.
+ * The rows, -BLOCK to n - 1, are cleared. */
+static inline void fold_rows(double *histogram, double *rows, ptrdiff_t n, double scale)
+{
+    for (ptrdiff_t d = 0; d < n; d++) {
+        double sum = 0;
+        for (int lane = 0; lane < BLOCK; lane++)
+            sum += rows[(d - lane) * BLOCK + lane];
+        histogram[d] += scale * sum;
     }
-    for (; i < n_left; i++) {
-        double *h = histograms + i % COPIES * stride - left[-1 - i];
-        for (ptrdiff_t j = 0; j < n_right; j++)
-            h[right[j]] += table[i + j];
-    }
+    memset(rows - BLOCK * BLOCK, 0, (n + BLOCK) * BLOCK * sizeof(double));
 }
 
 /* sums[lag] += scale * table[z[i + lag] - z[i]], for 0 <= i < i + lag < count.

@@ -3,6 +3,8 @@
  *   NAME(f)  the function's name for that set    TARGET  its function attribute
  *   VECTOR   a type of LANES doubles             LOAD, STORE, FILL, ADD, MUL, MAX
  *
+ * NAME(spread)(NAME(plan)(bits), a) moves a's first lanes to those set in bits, and clears the rest.
+ *
  * A lane is always one output column, and adds its terms in one order whatever LANES is. So
  * every instruction set gives the same bits. */
 
@@ -69,7 +71,32 @@ TARGET static void NAME(pearson_row)(
         STORE(out + v * LANES, ADD(LOAD(out + v * LANES), sum[v]));
 }
 
-static const Loops NAME(loops) = {NAME(multiply), NAME(max_plus), NAME(pearson_row)};
+#if LANES > 1
+TARGET static int NAME(add_pairs)(
+    double *rows, unsigned bits, const int *left, ptrdiff_t count, const double *table)
+{
+    NAME(Spread) plans[PER_BLOCK];
+    int before[PER_BLOCK + 1] = {0};
+    for (int v = 0; v < PER_BLOCK; v++) {
+        const unsigned own = bits >> v * LANES & ((1u << LANES) - 1);
+        plans[v] = NAME(plan)(own);
+        before[v + 1] = before[v] + bits_set(own);
+    }
+#pragma GCC unroll 2
+    for (ptrdiff_t i = 0; i < count; i++) {
+        double *row = rows - (ptrdiff_t)left[-1 - i] * BLOCK;
+        VECTOR terms[PER_BLOCK];
+        for (int v = 0; v < PER_BLOCK; v++)
+            terms[v] = NAME(spread)(plans[v], LOAD(table + i + before[v]));
+        for (int v = 0; v < PER_BLOCK; v++)
+            STORE(row + v * LANES, ADD(LOAD(row + v * LANES), terms[v]));
+    }
+    return before[PER_BLOCK];
+}
+#endif
+
+static const Loops NAME(loops) = {
+    NAME(multiply), NAME(max_plus), NAME(pearson_row), NAME(add_pairs)};
 
 #undef PER_BLOCK
 #undef TILE

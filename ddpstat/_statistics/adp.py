@@ -109,7 +109,8 @@ class RatioOverBoxes(RatioSum):
 
     @cached_property
     def _weights(self) -> tuple[Floats, Floats]:
-        differences = np.array([difference(order, self.n, self.corrected) for order in (2, 3, 4)])
+        reach = self.n + _simd.padded(1)
+        differences = np.array([difference(order, reach, self.corrected) for order in (2, 3, 4)])
         return differences, _simd.blocked(self.axes[0].together(self._m))
 
     def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:

@@ -1,7 +1,9 @@
 """Whole calls: their overheads, and what a second thread gains."""
 
+import contextlib
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 import ddpstat
 from ddpstat.tools import buildnull
 from tools.benchmarks import peer
-from tools.measure import best_time, in_a_process, in_units, print_table
+from tools.measure import typical_time, in_a_process, in_units, print_table
 
 
 def _row(title: str, ours: float, against: str, theirs: float) -> list[str]:
@@ -21,7 +23,7 @@ def calls() -> None:
     rng, rows = np.random.default_rng(0), []
     x, groups = rng.normal(size=100), np.arange(100) % 2
     table = ddpstat.null_table(group_sizes=(50, 50), n_resamples=100_000)
-    ours = best_time(lambda: ddpstat.ksample_test(x, groups=groups))
+    ours = typical_time(lambda: ddpstat.ksample_test(x, groups=groups))
     title = "`ksample_test`, 50 + 50, table loaded"
     if peer.available():
         setup = "t <- hhg.univariate.ks.nulltable(c(50, 50), mmax = 17, nr.replicates = 1000)"
@@ -31,16 +33,16 @@ def calls() -> None:
         rows.append([title, in_units(ours), "", "", ""])
 
     ours, bare = (
-        min(in_a_process("-c", f"import {names}")[0] for _ in range(10))
+        typical_time(partial(in_a_process, "-c", f"import {names}"), 3)
         for names in ("ddpstat", "numpy, h5py")
     )
     rows.append(_row("`import ddpstat`", ours, "`import numpy, h5py`", bare))
 
     statistics = table.quantile(rng.random(1_000_000))
     columns = list(zip(table._curves.quantiles, statistics.T, strict=False))
-    bare = best_time(lambda: [np.searchsorted(*column) for column in columns], 4)
+    bare = typical_time(lambda: [np.searchsorted(*column) for column in columns], 4)
     for name in ("pvalues", "combine"):
-        ours = best_time(lambda: getattr(table, name)(statistics), 4)  # noqa: B023
+        ours = typical_time(partial(getattr(table, name), statistics), 4)
         rows.append(_row(f"`table.{name}`, a million rows of 16", ours, "`searchsorted`", bare))
     print_table(["Call", "Time", "Beside", "Its time", "Ratio"], rows)
 
@@ -51,7 +53,7 @@ def threads() -> None:
 
     def build(*words: str) -> Callable[[int], None]:
         def work(workers: int) -> None:
-            with tempfile.TemporaryDirectory() as db:
+            with tempfile.TemporaryDirectory() as db, contextlib.redirect_stdout(None):
                 buildnull._main(["--db", db, "--workers", str(workers), *words])
 
         return work
@@ -67,6 +69,7 @@ def threads() -> None:
     }
     rows = []
     for title, work in works.items():
-        one, two = (best_time(lambda: work(workers), 20 / workers) for workers in (1, 2))  # noqa: B023
+        rounds = [[typical_time(partial(work, workers), 2) for workers in (1, 2)] for _ in range(3)]
+        one, two = np.median(rounds, axis=0)
         rows.append([title, in_units(one), in_units(two), f"{one / two:.2f}x"])
     print_table(["Work", "One thread", "Two", "Gain"], rows)

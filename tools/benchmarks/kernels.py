@@ -17,7 +17,7 @@ from ddpstat._statistics import Options, Sample, Statistic, resolve
 from ddpstat._statistics.hhg import HhgOnData
 from ddpstat._statistics.space import Space
 from tools.benchmarks import peer
-from tools.measure import best_time, in_units, print_table
+from tools.measure import typical_time, in_units, print_table
 
 
 class Case(NamedTuple):
@@ -98,7 +98,9 @@ def batch_time(statistic: Statistic, budget: float = 1.5) -> float:
     """Seconds for one row of a table build, its shuffle included."""
     recipe = Recipe(statistic, 1 << 30, False, 0)
     replicates(recipe, (0, 1)) if statistic.seconds < 1 else None
-    return best_time(lambda: replicates(recipe, (0, recipe.task_rows)), budget) / recipe.task_rows
+    return (
+        typical_time(lambda: replicates(recipe, (0, recipe.task_rows)), budget) / recipe.task_rows
+    )
 
 
 def _beside_r(case: Case) -> tuple[float, str]:
@@ -131,8 +133,10 @@ def kernels() -> None:
 
     def rows() -> Iterator[list[str]]:
         for case in cases():
+            # Timing ours on both sides of R evens out a machine whose speed drifts.
+            before = batch_time(case.statistic, 3)
             theirs, gap = _beside_r(case) if peer.available() else (0, "")
-            ours = batch_time(case.statistic)
+            ours = (before + batch_time(case.statistic, 3)) / 2
             beside = [in_units(theirs), f"{theirs / ours:,.0f}x", gap] if theirs else []
             yield [case.title, in_units(ours), f"{ours * _hertz() / case.steps:.2f}", *beside]
 
@@ -147,7 +151,7 @@ def kernels() -> None:
     value, ours = test.statistic(x, y), hhg_on(x, y)
     arrangement = np.argsort(np.argsort(y[:, 0]))[np.argsort(x[:, 0])].astype(np.intc)
     gap = abs(value / ours.evaluate(arrangement[None])[0, 0] - 1)
-    theirs = best_time(lambda: test.statistic(x, y))
+    theirs = typical_time(lambda: test.statistic(x, y))
     ratio = theirs / batch_time(ours)
     print(f"\nhyppo's HHG, N = 300: {in_units(theirs)}, {ratio:,.0f}x ours; differs by {gap:.1g}")
 

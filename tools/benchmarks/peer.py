@@ -18,7 +18,7 @@ while (sum(times) < {budget}) {{
   invisible(capture.output(value <- {{ {call} }}))
   times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
 }}
-cat("\\n", format(c(min(times), value), digits = 17))
+cat("\\n", format(c(median(times), value), digits = 17))
 """
 
 
@@ -31,8 +31,8 @@ def available() -> bool:
     )
 
 
-def timed(call: str, setup: str = "", budget: float = 2, **vectors: Any) -> tuple[float, Any]:
-    """The least time of an R expression, and its value. `vectors` become R variables."""
+def timed(call: str, setup: str = "", budget: float = 4, **vectors: Any) -> tuple[float, Any]:
+    """The median time of an R expression, and its value. `vectors` become R variables."""
     with tempfile.TemporaryDirectory() as directory:
         for name, values in vectors.items():
             np.savetxt(path := Path(directory, name), np.ravel(values), "%.17g")

@@ -11,7 +11,7 @@ import numpy as np
 import ddpstat
 from ddpstat import _files
 from tools.benchmarks import peer
-from tools.measure import SHARED_DATA, best_time, in_a_process, in_units, print_table
+from tools.measure import SHARED_DATA, typical_time, in_a_process, in_units, print_table
 
 HEADER = ["Work", "Time", "Peak memory", ""]
 # Variables that share hidden factors, some of them not monotonically.
@@ -94,7 +94,7 @@ def all_pairs() -> None:
     seconds, gigabytes = in_a_process("-c", SIMULATED.format(6325) + call)
     # One size's product, on every core. NumPy sees the symmetry and computes only half.
     features = np.random.default_rng(0).random((6325, math.comb(301, 2)))
-    bare = 16 * best_time(lambda: features @ features.T, 30)
+    bare = 16 * typical_time(lambda: features @ features.T, 30)
     note = f"{seconds / bare:.2f} times the bare products' {in_units(bare)}"
     rows.append(["6,325 variables, every row kept", in_units(seconds), f"{gigabytes:.2f} GB", note])
     print_table(HEADER, rows)

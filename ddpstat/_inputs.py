@@ -1,6 +1,7 @@
 """Users' values and labels as plain arrays, with masks of what is missing. No input is changed."""
 
 import contextlib
+import functools
 import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -105,10 +106,10 @@ def as_labels(groups: Any) -> Labels:
         if groups.ndim != 1:
             raise ValueError(f"groups must be one-dimensional, and has shape {groups.shape}")
         if groups.dtype.kind != "O" and not np.ma.isMaskedArray(groups):
-            missing = groups != groups
-            codes = np.full(len(groups), -1)
-            distinct, codes[~missing] = np.unique(groups[~missing], return_inverse=True)
-            return Labels(codes, distinct.tolist())
+            present = groups == groups
+            ordered = np.sort(groups[present])
+            distinct = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+            return Labels(np.where(present, distinct.searchsorted(groups), -1), distinct.tolist())
     places: dict[Any, int] = {}
     try:
         listed = [
@@ -128,15 +129,16 @@ def check_lengths(first: str, one: int, second: str, two: int) -> None:
 def complete_rows(missing: dict[str, Mask], nan_policy: str) -> Mask | None:
     """The rows to use, or None where a missing value makes the result NaN."""
     check_choice("nan_policy", nan_policy, ("raise", "omit", "propagate"))
-    for name, mask in missing.items():
-        if nan_policy != "omit" and mask.any():
+    absent = functools.reduce(np.logical_or, missing.values())
+    for name, mask in missing.items() if nan_policy != "omit" and absent.any() else ():
+        if mask.any():
             if nan_policy == "propagate":
                 return None
             raise ValueError(
                 f"{name} has missing values (NaN): {mask.sum()} of {len(mask)}, the first at"
                 f" position {mask.argmax()}. Pass nan_policy='omit' to leave them out"
             )
-    return ~np.logical_or.reduce(list(missing.values()))
+    return ~absent
 
 
 def pooled(samples: Sequence[Any], groups: Any, read: Any = as_values) -> tuple[Values, Labels]:
@@ -165,9 +167,9 @@ def pooled(samples: Sequence[Any], groups: Any, read: Any = as_values) -> tuple[
 
 def by_size(counts: Ints) -> tuple[tuple[int, ...], Ints]:
     """The sizes of the groups that have points, rising, and each group's place among them."""
-    places = np.empty(len(counts), np.intc)
-    places[np.argsort(counts, kind="stable")] = np.arange(len(counts)) - (counts == 0).sum()
-    return tuple(sorted(counts[counts > 0].tolist())), places
+    sizes = tuple(sorted(filter(None, counts.tolist())))
+    places = counts.argsort(kind="stable").argsort() - (len(counts) - len(sizes))
+    return sizes, places.astype(np.intc)
 
 
 def check_groups(sizes: tuple[int, ...]) -> None:

@@ -70,7 +70,7 @@ class Request:
 
     def at_hand(self, statistic: Statistic) -> NullTable | None:
         named, cache = database_directories(self.db), cache_directory()
-        searched = [cache] if cache not in named and os.access(cache / ".", os.R_OK) else []
+        searched = [cache] if cache not in named and os.access(cache, os.R_OK) else []
         while named or searched:
             try:
                 return NullDB(*named, *searched).find(

@@ -28,13 +28,13 @@ class Ranked:
     steps: Ints
 
     @classmethod
-    def of(cls, values: Array, rng: np.random.Generator) -> "Ranked":
-        order = np.argsort(values)
+    def of(cls, values: Array, rng: "np.random.Generator | None") -> "Ranked":
+        order = values.argsort()
         ordered = values[order]
-        steps = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
+        steps = (ordered[1:] != ordered[:-1]).nonzero()[0] + 1
         if len(steps) + 1 < len(values):
             # Row order often follows the other variable, so it must have no say among ties.
-            shuffle = rng.permutation(len(values))
+            shuffle = np.random.default_rng(rng).permutation(len(values))
             order = shuffle[np.argsort(values[shuffle], kind="stable")]
         return cls(order, ordered, steps)
 
@@ -94,7 +94,7 @@ def of_pair(
     used = _inputs.complete_rows({"x": x_missing, "y": y_missing}, nan_policy)
     if used is None:
         return Observed(make(options, Sample((len(x),))))
-    rng = np.random.default_rng(rng)
+    rng = _generator(rng)
     variables = {"x": Ranked.of(x[used], rng), "y": Ranked.of(y[used], rng)}
     statistic, defined = _statistic(make, options, (int(used.sum()),), variables)
     if not defined:
@@ -106,7 +106,7 @@ def of_pair(
     ranks = np.empty(statistic.n, np.intc)
     ranks[variables["y"].order] = np.arange(statistic.n)
     arrangement = ranks[variables["x"].order]
-    return Observed(statistic, arrangement, tuple(variables.values()), np.flatnonzero(used))
+    return Observed(statistic, arrangement, tuple(variables.values()), used.nonzero()[0])
 
 
 def of_groups(
@@ -123,7 +123,7 @@ def of_groups(
     _inputs.check_groups(sizes)
     if used is None:
         return Observed(make(options, Sample(sizes)))
-    variable = Ranked.of(values[used], np.random.default_rng(rng))
+    variable = Ranked.of(values[used], _generator(rng))
     statistic, defined = _statistic(make, options, sizes, {"the data": variable})
     if not defined:
         return Observed(statistic)
@@ -132,7 +132,12 @@ def of_groups(
         # The order of tied points matters only if they are in different groups.
         tied = _pairs(variable.levels) - _pairs(variable.levels * len(sizes) + labels)
         _warn_of_ties("the data", tied / (_pairs_of(statistic.n) - _pairs(labels)), statistic)
-    return Observed(statistic, labels, (variable,), np.flatnonzero(used))
+    return Observed(statistic, labels, (variable,), used.nonzero()[0])
+
+
+def _generator(rng: Any) -> "np.random.Generator | None":
+    # Gathering entropy takes longer than a small statistic, and only ties need it.
+    return None if rng is None else np.random.default_rng(rng)
 
 
 def _statistic(

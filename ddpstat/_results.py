@@ -142,8 +142,7 @@ class Result(_Common):
 
 
 def sizes_of(statistic: Statistic) -> Ints:
-    sizes = np.array([size for size in statistic.sizes if size])
-    return sizes[:, 0] if sizes.shape[1] == 1 else sizes
+    return np.array([size if size[1:] else size[0] for size in statistic.sizes if size])
 
 
 def options_of(statistic: Statistic, combine: Any = None) -> dict[str, Any]:

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nulldb._key import TableKey, nested_columns, to_json
+from nulldb._names import file_name
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -114,24 +115,36 @@ class Curves:
         return self.digest[:16]
 
     @cached_property
+    def file_name(self) -> str:
+        tail_to = self.tail.min_pvalue if self.tail else None
+        return file_name(self.key, self.exact, self.rows, tail_to, self.id)
+
+    @cached_property
+    def _rows(self) -> list[Floats]:
+        return list(self.quantiles)
+
+    @cached_property
     def _ranks(self) -> Floats:
         # Above a knot lie at most all the replicates that are larger than it.
         return np.concatenate([[self.rows], self.counts - 1]) + (not self.exact)
 
-    def ranks(self, curve: int, scores: Floats) -> Floats:
-        """The numerator of each score's p-value, rounded up where the curve is thinned."""
-        quantiles = self.quantiles[curve]
+    def ranks(self, curves: Sequence[int], scores: Floats) -> Floats:
+        """The numerators of the p-values of a row of scores for each curve, rounded up."""
+        places = np.array(curves)
         if self.exact:
-            scores = np.minimum(scores, quantiles[-1])
-        return self._ranks[quantiles.searchsorted(scores - self.tolerances[curve])]
+            scores = np.minimum(scores, self.quantiles[places, -1:])
+        scores = np.subtract(scores, self.tolerances[places, None], order="C")
+        knots = [self._rows[c].searchsorted(row) for c, row in zip(curves, scores, strict=True)]
+        return self._ranks[np.array(knots)]
 
-    def single(self, column: int, values: Floats) -> tuple[Floats, Floats]:
-        """One column's ranks and p-values."""
-        ranks = self.ranks(column, values)
+    def singles(self, columns: Sequence[int], values: Floats) -> tuple[Floats, Floats]:
+        """The ranks and p-values of a row of values for each of `columns`."""
+        ranks = self.ranks(columns, values)
         pvalues = ranks / self.total
         if self.tail:
-            far = np.flatnonzero(ranks <= JOIN)
-            pvalues[far] = self._from_tail(self.tail, column, values[far])[0]
+            for row in np.flatnonzero((ranks <= JOIN).any(1)):
+                far = np.flatnonzero(ranks[row] <= JOIN)
+                pvalues[row, far] = self._from_tail(self.tail, columns[row], values[row, far])[0]
         return ranks, pvalues
 
     def combined(
@@ -147,7 +160,7 @@ class Curves:
             nest = self.nests.index(sorted(columns))
             curve = len(self.key.sizes) + 2 * nest + COMBINATIONS.index(how)
             scores = body_score(how, ranks.min(0), np.log(ranks).sum(0), len(columns), self.rows)
-            joint = self.ranks(curve, scores)
+            joint = self.ranks([curve], scores[None])[0]
         pvalues, errors = joint / self.total, np.zeros(len(joint))
         if self.tail and len(far := np.flatnonzero(joint <= JOIN)):
             scores = values[0, far]

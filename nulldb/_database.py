@@ -1,6 +1,7 @@
 """A directory of tables."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,9 +9,12 @@ from pathlib import Path
 from nulldb import _memory
 from nulldb._errors import DamagedTableError, NullDBError, TableNotFoundError
 from nulldb._files import DAY, TEMPORARY, publish, remove_old
-from nulldb._format import encode, file_name, top_size
+from nulldb._format import encode
 from nulldb._key import TableKey
 from nulldb._table import NullTable
+
+# Every test looks its table up anew, and making paths would be much of its time.
+_path = functools.lru_cache(maxsize=256)(Path)
 
 
 class NullDB:
@@ -32,7 +36,7 @@ class NullDB:
     def __init__(self, *paths: str | os.PathLike[str]) -> None:
         if not paths or not all(map(os.fspath, paths)):
             raise ValueError("a null database needs the name of a directory")
-        self._paths = tuple(Path(os.path.abspath(os.path.expanduser(path))) for path in paths)
+        self._paths = tuple(_path(os.path.abspath(os.path.expanduser(path))) for path in paths)
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -56,16 +60,16 @@ class NullDB:
         for fresh in (False, True):
             listings = [(path, _memory.listing(path, fresh)) for path in self._paths]
             candidates = [
-                ((not label.exact, -label.n_resamples, label.min_pvalue, name), directory / name)
+                ((not label.exact, -label.n_resamples, label.min_pvalue, name), directory)
                 for directory, listing in listings
                 for label, name in listing.families.get(key._family, ())
-                if label.top >= top_size(key)
+                if label.top >= key._top
                 and (label.exact or label.n_resamples >= (n_resamples or 0))
                 and label.min_pvalue <= (min_pvalue or 1)
             ]
-            for _, path in sorted(candidates, key=lambda candidate: candidate[0]):
+            for (*_, name), directory in sorted(candidates, key=lambda candidate: candidate[0]):
                 with contextlib.suppress(FileNotFoundError):
-                    if table := load_named(path)._serving(key):
+                    if table := load_named(_path(directory, name))._serving(key):
                         return table
         for directory, listing in listings:
             for name in listing.unlabelled:
@@ -77,7 +81,7 @@ class NullDB:
         directory = self._paths[0]
         directory.mkdir(parents=True, exist_ok=True)
         remove_old(directory, TEMPORARY, DAY)
-        path = directory / file_name(table._curves)
+        path = directory / table._curves.file_name
         if not path.exists():
             publish(path, encode(table._curves))
         load_named(path, fresh=True)
@@ -106,13 +110,13 @@ class NullDB:
 
 def load_named(path: Path, fresh: bool = False) -> NullTable:
     table = _memory.load(path, fresh)
-    if path.name != file_name(table._curves):
+    if path.name != table._curves.file_name:
         raise _renamed(path, table)
     return table
 
 
 def _renamed(path: Path, table: NullTable) -> DamagedTableError:
-    return DamagedTableError(path, f"has been renamed: its name must be {file_name(table._curves)}")
+    return DamagedTableError(path, f"has been renamed: its name must be {table._curves.file_name}")
 
 
 def _refuse_if_renamed(path: Path, key: TableKey) -> None:

@@ -1,63 +1,21 @@
-"""A table as the bytes of an HDF5 file, and that file's name. See docs/file-format.md."""
+"""A table as the bytes of an HDF5 file. See docs/file-format.md."""
 
 import hashlib
 import io
 import json
-import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from nulldb._curves import Curves, Floats, Tail
 from nulldb._errors import BadFileError, DamagedTableError, NewerFormatError, NullDBError
-from nulldb._key import TableKey, from_json, nested_columns, to_json
-from nulldb._table import plain_resolution
+from nulldb._key import from_json, nested_columns, to_json
 
 FORMAT = "nulldb table"
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 30
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
-NAME = re.compile(
-    r"\w+-n[\w+]+-(?P<family>[0-9a-f]{10})-m(?P<top>\d+)-(?P<kind>B|all)(?P<rows>\d+)"
-    r"(?:-p(?P<tail>\d(?:\.\d+)?e-\d+))?-[0-9a-f]{16}\.h5"
-)
-
-
-class Label(NamedTuple):
-    """What a file's name says, which is enough to choose among files without opening them."""
-
-    family: str
-    top: int
-    exact: bool
-    n_resamples: int
-    min_pvalue: float
-
-
-def top_size(key: TableKey) -> int:
-    return max(max(size, default=0) for size in key.sizes)
-
-
-def file_name(curves: Curves) -> str:
-    key = curves.key
-    sample = "+".join(map(str, key.sample))
-    if len(key.sample) > 6:
-        sample = f"{sum(key.sample)}in{len(key.sample)}"
-    tail = ""
-    if curves.tail:
-        tail = "-p" + np.format_float_scientific(curves.tail.min_pvalue, trim="-")
-    return (
-        f"{key.statistic}-n{sample}-{key._family}-m{top_size(key)}"
-        f"-{'all' if curves.exact else 'B'}{curves.rows}{tail}-{curves.id}.h5"
-    )
-
-
-def read_label(name: str) -> Label | None:
-    if not (match := NAME.fullmatch(name)):
-        return None
-    exact, rows = match["kind"] == "all", int(match["rows"])
-    depth = float(match["tail"]) if match["tail"] else plain_resolution(rows, exact)
-    return Label(match["family"], int(match["top"]), exact, rows, depth)
 
 
 def encode(curves: Curves) -> bytes:

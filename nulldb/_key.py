@@ -61,6 +61,11 @@ class TableKey:
         return f"{self.statistic}({options}), {sample}" + f", m = {', '.join(names)}" * bool(names)
 
     @cached_property
+    def _top(self) -> int:
+        """The largest partition size."""
+        return max(max(size, default=0) for size in self.sizes)
+
+    @cached_property
     def _family(self) -> str:
         """A hash of all but the sizes. Only tables of a key's family can serve it."""
         return hashlib.sha256(to_json(self, with_sizes=False).encode()).hexdigest()[:10]

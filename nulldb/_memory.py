@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from nulldb._errors import DamagedTableError, NullDBError
 from nulldb._files import read_whole, retrying
-from nulldb._format import MAX_BYTES, Label, decode, read_label
+from nulldb._format import MAX_BYTES, decode
+from nulldb._names import Label, read_label
 from nulldb._table import NullTable
 
 MEMORY_LIMIT = 512 << 20

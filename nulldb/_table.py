@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from nulldb._curves import COMBINATIONS, Curves, Floats
 from nulldb._key import TableKey
+from nulldb._names import plain_resolution
 from nulldb._tabulate import tabulate
 
 
@@ -135,9 +136,7 @@ class NullTable:
     def pvalues(self, statistics: ArrayLike) -> Floats:
         """The p-value of each statistic at its own size, in the shape given. NaN gives NaN."""
         values = self._by_column(statistics)
-        pvalues = np.empty(values.shape)
-        for row, column in enumerate(self._columns):
-            pvalues[row] = self._curves.single(column, values[row])[1]
+        pvalues = self._curves.singles(self._columns, values)[1]
         pvalues[np.isnan(values)] = np.nan
         return pvalues.T.reshape(np.shape(statistics))
 
@@ -199,24 +198,18 @@ class NullTable:
         return values.reshape(-1, width).T
 
     def _look_up(self, values: Floats, method: str) -> tuple[Floats, Floats, Floats]:
-        ranks, each = np.empty((2, *values.shape))
-        for row, column in enumerate(self._columns):
-            ranks[row], each[row] = self._curves.single(column, values[row])
+        ranks, each = self._curves.singles(self._columns, values)
         return each, *self._curves.combined(method, self._columns, values, ranks)
 
     def _best(self, values: Floats, each: Floats) -> NDArray[np.intp]:
         best = each.argmin(0)
-        least = each == each.min(0)
-        if len(tied := np.flatnonzero(least.sum(0) > 1)):
+        least = ~(each > each.min(0))
+        if np.count_nonzero(least) > len(best):
             # Sizes share a p-value mostly at the floor, where the distance past the null decides.
+            tied = np.flatnonzero(least.sum(0) > 1)
             quantiles, counts = self._curves.quantiles, self._curves.counts
             middle = quantiles[self._columns, np.searchsorted(-counts, -self.n_resamples / 2) - 1]
             reach = quantiles[self._columns, -1] - middle + self._curves.tolerances[self._columns]
             past = (values[:, tied].T - middle) / np.maximum(reach, 1e-300)
             best[tied] = np.where(least[:, tied].T, past.round(9), -np.inf).argmax(1)
         return best
-
-
-def plain_resolution(n_resamples: int, exact: bool) -> float:
-    # A replicate that is the largest at every size ties with the most extreme observation.
-    return 0.0 if exact else 2 / (n_resamples + 1)

@@ -12,6 +12,13 @@ from pathlib import Path
 from typing import Any
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+# A child's peak memory starts at its parent's, so a small process stands between.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, *sys.argv[1:]], stdout=sys.stderr, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def typical_time(work: Callable[[], Any], budget: float = 1.0) -> float:
@@ -26,14 +33,11 @@ def typical_time(work: Callable[[], Any], budget: float = 1.0) -> float:
 
 def in_a_process(*words: Any) -> tuple[float, float]:
     """Run Python with these arguments. Returns its seconds and its peak memory in GB."""
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *map(str, words)], stdout=sys.stderr)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise RuntimeError(f"{words} ended with status {process.returncode}")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return time.perf_counter() - start, usage.ru_maxrss * unit / 1e9
+    # As in an installed copy, modules load from their cached bytecode.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    command = [sys.executable, "-c", LAUNCHER, *map(str, words)]
+    seconds, peak = map(float, subprocess.check_output(command, env=environment).split())
+    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def in_units(seconds: float) -> str:

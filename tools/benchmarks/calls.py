@@ -23,7 +23,7 @@ def calls() -> None:
     rng, rows = np.random.default_rng(0), []
     x, groups = rng.normal(size=100), np.arange(100) % 2
     table = ddpstat.null_table(group_sizes=(50, 50), n_resamples=100_000)
-    ours = typical_time(lambda: ddpstat.ksample_test(x, groups=groups))
+    ours = typical_time(lambda: ddpstat.ksample_test(x, groups=groups), 4)
     title = "`ksample_test`, 50 + 50, table loaded"
     if peer.available():
         setup = "t <- hhg.univariate.ks.nulltable(c(50, 50), mmax = 17, nr.replicates = 1000)"
@@ -33,7 +33,7 @@ def calls() -> None:
         rows.append([title, in_units(ours), "", "", ""])
 
     ours, bare = (
-        typical_time(partial(in_a_process, "-c", f"import {names}"), 3)
+        float(np.median([in_a_process("-c", f"import {names}")[0] for _ in range(11)]))
         for names in ("ddpstat", "numpy, h5py")
     )
     rows.append(_row("`import ddpstat`", ours, "`import numpy, h5py`", bare))

@@ -174,7 +174,7 @@ def paths() -> None:
 
 def growth() -> None:
     """How each route's time grows with N."""
-    vectors = np.random.default_rng(0).normal(size=(2, 1600, 2))
+    vectors = np.random.default_rng(0).normal(size=(2, 4800, 2))
     routes: list[tuple[str, str, int, int, Any]] = [
         ("K-sample sum", "N²", 1000, 4000, lambda n: made((n // 2,) * 2, m_max=10)),
         (
@@ -189,12 +189,12 @@ def growth() -> None:
         ("ADP sum on 40 atoms", "N", 250_000, 1_000_000, lambda n: made((n,), atoms=40)),
         ("ADP maximum, 2 by 2", "N²", 500, 2000, lambda n: made((n,), m=2, aggregate="max")),
         ("ADP maximum, 3 by 3", "N⁴", 60, 180, lambda n: made((n,), m=3, aggregate="max")),
-        ("DDP sum, m = 2", "N log N", 100_000, 1_000_000, lambda n: made((n,), "ddp", m=2)),
-        ("DDP sum, m = 3", "N²", 500, 2000, lambda n: made((n,), "ddp", m=3)),
+        ("DDP sum, m = 2", "N log N", 1_000_000, 4_000_000, lambda n: made((n,), "ddp", m=2)),
+        ("DDP sum, m = 3", "N²", 2000, 6000, lambda n: made((n,), "ddp", m=3)),
         ("DDP sum, m = 4", "N³", 200, 800, lambda n: made((n,), "ddp", m=4)),
         ("DDP maximum, m = 4", "N³", 100, 300, lambda n: made((n,), "ddp", m=4, aggregate="max")),
         ("DDP sum, m to 10", "N⁴", 100, 300, lambda n: made((n,), "ddp", m_max=10)),
-        ("HHG, one variable", "N²", 400, 1600, lambda n: hhg_on(*vectors[:, :n, 0])),
+        ("HHG, one variable", "N²", 1600, 4800, lambda n: hhg_on(*vectors[:, :n, 0])),
         ("HHG, vectors", "N² log N", 400, 1600, lambda n: hhg_on(*vectors[:, :n])),
     ]
 

@@ -1,0 +1,28 @@
+# Each target sets up what it needs in .venv. Python run here imports the source folder, so the
+# install is editable and the kernels are compiled in place.
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(wildcard ddpstat/*.pyx ddpstat/*.pxd ddpstat/_loops/*.h)
+
+.PHONY: demo test lint clean
+
+demo: .venv/installed
+	$(BIN)/python -m tools.demo
+
+test: .venv/installed
+	$(BIN)/python -m pytest -q
+
+# cython-lint looks for pycodestyle on the PATH.
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(filter-out %.h,$(KERNELS))
+	$(BIN)/mypy
+
+clean:
+	rm -rf .venv build dist *.egg-info ddpstat/*.so demo.png
+
+.venv/installed: pyproject.toml setup.py $(KERNELS)
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@

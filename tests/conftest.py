@@ -1,0 +1,40 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ddpstat import _simd
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    """An empty cache. Other tests share one, so as not to build the same tables again."""
+    monkeypatch.setenv("DDPSTAT_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture
+def db(tmp_path):
+    (tmp_path / "db").mkdir()
+    return tmp_path / "db"
+
+
+@pytest.fixture(params=_simd.available())
+def every_path(request):
+    usual = _simd.current()
+    _simd.use(request.param)
+    yield
+    _simd.use(usual)
+
+
+@pytest.fixture
+def real_data():
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the real data sets are not here")
+    return folder

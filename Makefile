@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/python -m tools.demo
 
 test: .venv/installed
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 # cython-lint looks for pycodestyle on the PATH.
 lint: .venv/installed

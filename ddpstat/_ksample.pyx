@@ -20,8 +20,8 @@ cdef enum:
 
 
 def sum_over_pairs(
-    const int[:, ::1] labels, const int[::1] sizes, by_lag, const double[:, ::1] weights,
-    bint pearson, const unsigned char[::1] stop,
+    const int[:, ::1] labels, const int[::1] sizes, const double[::1] by_lag,
+    const double[:, ::1] weights, bint pearson, const unsigned char[::1] stop,
 ):
     """The exact sum, in O(N^2): a histogram of distances within groups, times `weights`.
 
@@ -31,11 +31,13 @@ def sum_over_pairs(
     cdef Py_ssize_t rows = labels.shape[0], n = labels.shape[1], row, g, i
     cdef Py_ssize_t depth = weights.shape[0], width = weights.shape[1], first
     result = zeros(rows, width)
-    cdef double[:, ::1] out = result, features = zeros(BATCH, depth), cells = zeros(BLOCK + n, BLOCK)
+    cdef double[:, ::1] out = result, features = np.empty((BATCH, depth))
+    cdef double[:, ::1] cells = zeros(BLOCK + n, BLOCK)
     # The zeros in front are what a point adds with itself and with those after it.
-    cdef const double[::1] table = np.concatenate([np.zeros(BLOCK), by_lag, np.zeros(BLOCK)])
+    cdef double[::1] table = np.zeros(n + 2 * BLOCK)
+    table[BLOCK:BLOCK + n] = by_lag
     cdef unsigned char[::1] members = np.zeros(n // BLOCK + 1, np.uint8)
-    cdef int[::1] ranks = np.empty(n, np.intc), ends = np.empty_like(sizes)
+    cdef int[::1] ranks = np.empty(n, np.intc), ends = np.empty(sizes.shape[0], np.intc)
     cdef double* feature
     with nogil:
         for row in range(rows):

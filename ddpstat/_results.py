@@ -205,6 +205,8 @@ def _midpoints(ordered: Array, ranks: tuple[int, ...]) -> Array:
     low, high = ordered[np.array(ranks, int) - 1], ordered[np.array(ranks, int)]
     if ordered.dtype.kind not in "biuf":
         return low + (high - low) / 2
-    # Next to an infinity the finite neighbour stands in for the midpoint.
-    low, high = np.where(np.isinf(low), high, low), np.where(np.isinf(high), low, high)
-    return np.nan_to_num(low / 2) + np.nan_to_num(high / 2)
+    # Next to an infinity, the cut lies just beyond the finite neighbour.
+    low, high = low.astype(float), high.astype(float)
+    beyond = [np.nextafter(high, low), np.nextafter(low, high)]
+    middle = np.nan_to_num(low / 2) + np.nan_to_num(high / 2)
+    return np.select([np.isinf(low), np.isinf(high)], beyond, middle)

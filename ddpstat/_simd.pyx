@@ -4,6 +4,8 @@ import os
 
 import numpy as np
 
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
+
 
 cdef extern from "vector.h" nogil:
     const Loops* loops_of_path(int path)
@@ -47,8 +49,10 @@ def zeros(*shape):
     for length in shape:
         size *= length
     spare = np.zeros(size + BLOCK)
-    cdef double[::1] view = spare
-    cdef Py_ssize_t skip = (BLOCK - <size_t>&view[0] // sizeof(double) % BLOCK) % BLOCK
+    cdef Py_buffer view
+    PyObject_GetBuffer(spare, &view, PyBUF_SIMPLE)
+    cdef Py_ssize_t skip = (BLOCK - <size_t>view.buf // sizeof(double) % BLOCK) % BLOCK
+    PyBuffer_Release(&view)
     return spare[skip:skip + size].reshape(shape)
 
 

@@ -16,6 +16,7 @@ KEPT_WHOLE = 1_000  # the largest replicates, which are all kept
 # Past those, each kept rank is this much larger. A combination is rounded up twice, in its
 # columns and in its own curve, and stays within 1%.
 STEP = 1.0025
+MOST_TIES = 1_000  # values that many replicates share, whose ranks are kept too
 # An enumerated table of up to this many values is not thinned, so its p-values are exact.
 ENUMERATED_WHOLE = 500_000
 
@@ -25,6 +26,19 @@ def kept_ranks(rows: int, whole: int) -> Floats:
     while ranks[-1] < rows:
         ranks.append(min(rows, math.floor(ranks[-1] * STEP)))
     return np.array(ranks[::-1], float)
+
+
+def heavy_ties(values: Floats, tolerance: float, counts: Floats) -> Floats:
+    """The ranks of the tied values that fill a whole step, then the share of its rank each fills.
+
+    Such a value is a jump in the null of min-p, and no other column's rank may be rounded past it.
+    """
+    values = np.sort(values)
+    knots = np.unique(values[len(values) - counts[counts > KEPT_WHOLE].astype(np.intp)])
+    first = values.searchsorted(knots - tolerance)
+    ranks = len(values) - first
+    weights = (values.searchsorted(knots + tolerance, side="right") - first) / ranks
+    return np.array([ranks, weights])[:, weights > STEP - 1]
 
 
 def tabulate(
@@ -41,6 +55,12 @@ def tabulate(
     width, nests = len(key.sizes), nested_columns(key)
     whole = exact and rows * width <= ENUMERATED_WHOLE
     counts = kept_ranks(rows, rows if whole else KEPT_WHOLE)
+    if nests and len(counts) < rows:
+        each = mapper(lambda j: heavy_ties(column(j), tolerances[j], counts), range(width))
+        ranks, weights = np.concatenate(list(each), axis=1)
+        ranks = ranks[np.argsort(-weights, kind="stable")[:MOST_TIES]]
+        beside = np.clip(ranks[:, None] + [-1, 0, 1], 1, rows)
+        counts = np.union1d(counts, beside)[::-1].copy()
     kept = rows - counts.astype(np.intp)
     quantiles = np.empty((width + 2 * len(nests), len(counts)))
 

@@ -58,8 +58,9 @@ class Columns:
     def refuse_missing(self) -> None:
         for start, (_, missing) in self.blocks():
             if missing.any():
+                name = self.names.tolist()[start + missing.any(1).argmax()]
                 raise ValueError(
-                    f"column {self.names[start + missing.any(1).argmax()]!r} of {self.name} has"
+                    f"column {name!r} of {self.name} has"
                     " missing values (NaN). Pass nan_policy='omit' to leave them out"
                 )
 

@@ -160,8 +160,8 @@ class Screen:
             )
         if tied := sum(columns.heavily_tied for columns in source.columns):
             warn(
-                f"{tied:,} variables have heavy ties, and their results depend on how those are"
-                " broken at random. They are valid, and rng= (--seed) makes them repeatable"
+                f"there are heavy ties in {tied:,} of the variables, whose results depend on how ties"
+                " are broken at random. They are valid, and rng= (--seed) makes them repeatable"
             )
         held = {
             sample: floors.total()
@@ -171,9 +171,8 @@ class Screen:
         if held:
             statistics = [self._statistics[s] for s in sorted(held, key=held.__getitem__)[::-1]]
             warn(
-                f"{sum(held.values()):,} {tests} have the smallest p-value that their null table"
-                f" can give, and still a q-value above {self._level:g}, so the table may be costing"
-                " discoveries. "
+                f"the null table may be costing discoveries: {sum(held.values()):,} of the {tests}"
+                f" reached its smallest p-value, with a q-value still above {self._level:g}. "
                 + tables.floor_advice(statistics, self._request, self._tally.total, self._level)
             )
 

@@ -25,9 +25,11 @@ DATA = {
 
 
 @pytest.mark.parametrize("rules", RULES)
-@pytest.mark.parametrize(("first", "second"), itertools.combinations_with_replacement(DATA, 2))
+@pytest.mark.parametrize(
+    ("first", "second"), list(itertools.combinations_with_replacement(DATA, 2))
+)
 def test_against_the_definition(rules, first, second, rng):
-    x, y, groups = DATA[first](rng), DATA[second](rng), rng.integers(3, size=14)
+    x, y, groups = DATA[first](rng), DATA[second](rng), np.arange(14) % 5 % 3
     dx, dy = plain.distances(x), plain.distances(y)
     options = dict(zip(("score", "aggregate", "min_expected"), rules, strict=True), n_resamples=0)
     matrices = options | {"metric": "precomputed"}

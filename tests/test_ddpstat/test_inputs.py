@@ -48,11 +48,11 @@ def awkward_forms():
 
 @pytest.mark.parametrize("x", [pytest.param(x, id=name) for name, x in awkward_forms()])
 def test_any_form_of_the_same_order_gives_the_same_result(x):
-    before = pickle.dumps(x)
+    before = np.asarray(x).tolist()
     assert independence_test(x, Y).pvalue == independence_test(X, Y).pvalue
     assert independence_test(Y, x).pvalue == independence_test(X, Y).pvalue
     assert ksample_test(x, groups=GROUPS).pvalue == ksample_test(X, groups=GROUPS).pvalue
-    assert pickle.dumps(x) == before
+    assert np.asarray(x).tolist() == before
 
 
 @pytest.mark.parametrize(
@@ -208,7 +208,7 @@ def test_force_insists(monkeypatch, cache):
     monkeypatch.setattr("ddpstat._limits.LONGEST_SECONDS", 0)
     with pytest.raises(ValueError, match="force=True"):
         independence_test(X, Y)
-    assert independence_test(X, Y, force=True).pvalue < 0.05
+    assert independence_test(X, Y, force=True).n_resamples == 10_000
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

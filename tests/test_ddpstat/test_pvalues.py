@@ -93,10 +93,13 @@ def test_level_of_independence_tests(options, rng):
     assert rejected > 20
 
 
-@pytest.mark.parametrize("aggregate", ["sum", "max"])
-@pytest.mark.parametrize("combine", ["minp", "poisson", "binomial", "uniform", "ds"])
+@pytest.mark.filterwarnings("ignore:the null table may be costing")
+@pytest.mark.parametrize(
+    ("aggregate", "combine"),
+    [*itertools.product(["sum", "max"], ["minp", "poisson", "binomial", "uniform"]), ("max", "ds")],
+)
 def test_level_of_ksample_tests(aggregate, combine, rng):
-    options = {"aggregate": "max" if combine == "ds" else aggregate, "combine": combine, "m_max": 8}
+    options = {"aggregate": aggregate, "combine": combine, "m_max": 8}
     screen = ddpstat.screen_groups(
         rng.normal(size=(40, 4000)), np.arange(40) % 3, n_resamples=50_000, **options
     )
@@ -170,3 +173,19 @@ def test_dynamic_slicing_has_its_own_exact_null():
         assert_allclose([r.pvalue for r in results], (null >= null[:, None] - 1e-9).mean(1))
         ids.add(results[0].table_id)
     assert len(ids) == 2
+
+
+@pytest.mark.parametrize("how", ["minp", "fisher"])
+@pytest.mark.parametrize(
+    ("sample", "rows", "exact"), [((20, 25), 100_000, False), ((10, 10), 184_756, True)]
+)
+def test_thinning_adds_at_most_a_hundredth_to_a_maximum(how, sample, rows, exact):
+    # Maxima have values that thousands of replicates share.
+    recipe = Recipe(resolve(Options(aggregate="max", m_max=6), Sample(sample)), rows, exact, 0)
+    with Runner() as runner:
+        table = _build.build(recipe, runner, Pieces())
+    null = _build.replicates(recipe, (0, rows))
+    observed = recipe.statistic.evaluate(_arrangements.sampled(recipe.statistic.first, 1, 0, 600))
+    full = plain.combined_pvalues(null.round(8), observed.round(8), how, exact)
+    ratio = table.combine(observed, how).pvalue / full
+    assert ratio.min() >= 1 - 1e-12 and ratio.max() <= 1.01

@@ -178,7 +178,9 @@ def _tabulated(recipe: Recipe, runner: Runner, pieces: Pieces) -> NullTable:
     names = _names(recipe)[0]
     at_once = max(2, int(1e9 / (2 * TABULATING_BYTES * recipe.rows)))
     tail = _tail(recipe, pieces)
-    with runner.bar("sorting sizes", len(statistic.sizes), quiet=recipe.rows < 10**6) as advance:
+    # Each size is read twice: for its heavy ties, then for its ranks.
+    reads = len(statistic.sizes) * (1 + (len(statistic.sizes) > 1))
+    with runner.bar("sorting", reads, quiet=recipe.rows < 10**6) as advance:
 
         def column(j: int) -> Floats:
             values = np.empty(recipe.rows)

@@ -142,7 +142,7 @@ class Curves:
         ranks = self.ranks(columns, values)
         pvalues = ranks / self.total
         if self.tail:
-            for row in np.flatnonzero((ranks <= JOIN).any(1)):
+            for row in np.flatnonzero((ranks <= JOIN).any(1)).tolist():
                 far = np.flatnonzero(ranks[row] <= JOIN)
                 pvalues[row, far] = self._from_tail(self.tail, columns[row], values[row, far])[0]
         return ranks, pvalues

@@ -56,11 +56,10 @@ def tabulate(
     whole = exact and rows * width <= ENUMERATED_WHOLE
     counts = kept_ranks(rows, rows if whole else KEPT_WHOLE)
     if nests and len(counts) < rows:
-        each = mapper(lambda j: heavy_ties(column(j), tolerances[j], counts), range(width))
-        ranks, weights = np.concatenate(list(each), axis=1)
-        ranks = ranks[np.argsort(-weights, kind="stable")[:MOST_TIES]]
-        beside = np.clip(ranks[:, None] + [-1, 0, 1], 1, rows)
-        counts = np.union1d(counts, beside)[::-1].copy()
+        each = mapper(lambda j: heavy_ties(column(j), float(tolerances[j]), counts), range(width))
+        tied, weights = np.concatenate(list(each), axis=1)
+        tied = tied[np.argsort(-weights, kind="stable")[:MOST_TIES]]
+        counts = np.union1d(counts, np.clip(tied[:, None] + [-1, 0, 1], 1, rows))[::-1].copy()
     kept = rows - counts.astype(np.intp)
     quantiles = np.empty((width + 2 * len(nests), len(counts)))
 

@@ -160,8 +160,8 @@ class Screen:
             )
         if tied := sum(columns.heavily_tied for columns in source.columns):
             warn(
-                f"there are heavy ties in {tied:,} of the variables, whose results depend on how ties"
-                " are broken at random. They are valid, and rng= (--seed) makes them repeatable"
+                f"there are heavy ties in {tied:,} of the variables, whose results depend on how"
+                " ties are broken at random. They are valid, and rng= (--seed) repeats them"
             )
         held = {
             sample: floors.total()

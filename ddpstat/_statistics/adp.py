@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -240,8 +239,9 @@ class Maximum(Adp):
     def _best(
         self, arrangements: Ints, size: Size, stop: Flag, part: int, parts: int
     ) -> tuple[Floats, Ints]:
-        rules: Any = (size[0], size[-1], self.pearson, self.min_expected)
-        return _adp.maximum(arrangements, *self._bounds, self._f, *rules, stop, part, parts)
+        rules = (size[0], size[-1], self.pearson, self.min_expected)
+        x, y = self._bounds
+        return _adp.maximum(arrangements, x, y, self._f, *rules, stop, part, parts)
 
     def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
         return np.column_stack(

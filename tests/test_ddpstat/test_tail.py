@@ -72,7 +72,17 @@ def test_a_shallow_request_is_met_by_plain_resamples(cache):
 
 
 def test_shards_give_the_same_tail_as_threads(db, cache):
-    flags = "--group-sizes 14 15 --combine poisson --min-pvalue 1e-6 --n-resamples 1e5".split()
+    flags = [
+        "--group-sizes",
+        "14",
+        "15",
+        "--combine",
+        "poisson",
+        "--min-pvalue",
+        "1e-6",
+        "--n-resamples",
+        "1e5",
+    ]
     for step in ("--shard=0/2", "--shard=1/2", "--merge"):
         assert buildnull._main(["--db", str(db), *flags, step, "--workers", "1"]) == 0
     table = ddpstat.null_table(group_sizes=(14, 15), combine="poisson", min_pvalue=1e-6)

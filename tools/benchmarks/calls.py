@@ -11,7 +11,7 @@ import numpy as np
 import ddpstat
 from ddpstat.tools import buildnull
 from tools.benchmarks import peer
-from tools.measure import typical_time, in_a_process, in_units, print_table
+from tools.measure import in_a_process, in_units, print_table, typical_time
 
 
 def _row(title: str, ours: float, against: str, theirs: float) -> list[str]:

@@ -17,7 +17,7 @@ from ddpstat._statistics import Options, Sample, Statistic, resolve
 from ddpstat._statistics.hhg import HhgOnData
 from ddpstat._statistics.space import Space
 from tools.benchmarks import peer
-from tools.measure import typical_time, in_units, print_table
+from tools.measure import in_units, print_table, typical_time
 
 
 class Case(NamedTuple):
@@ -29,7 +29,8 @@ class Case(NamedTuple):
 
 
 def made(sample: tuple[int, ...], method: str = "adp", **options: Any) -> Statistic:
-    return resolve(Options(method, **{"atoms": None, **options}), Sample(sample))
+    options.setdefault("atoms", None)
+    return resolve(Options(method, **options), Sample(sample))
 
 
 def hhg_on(x: Any, y: Any) -> Statistic:

@@ -11,7 +11,7 @@ import numpy as np
 import ddpstat
 from ddpstat import _files
 from tools.benchmarks import peer
-from tools.measure import SHARED_DATA, typical_time, in_a_process, in_units, print_table
+from tools.measure import SHARED_DATA, in_a_process, in_units, print_table, typical_time
 
 HEADER = ["Work", "Time", "Peak memory", ""]
 # Variables that share hidden factors, some of them not monotonically.

@@ -1,0 +1,65 @@
+"""Runs the examples of each page in order, in an empty directory, and follows its links."""
+
+import doctest
+import importlib
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(python|pycon|sh)\n(.*?)^```", re.M | re.S)
+# Installing is what has led here, and a job array's tasks run in turn.
+STAND_INS = """
+pip() { :; }; make() { :; }
+python() { "$PYTHON" "$@"; }; export -f python
+sbatch() {
+    local tasks=0
+    while [[ $1 == --* ]]; do
+        if [[ $1 =~ ^--array=0-(.*) ]]; then tasks=$(seq 0 "${BASH_REMATCH[1]}"); fi
+        shift
+    done
+    for task in $tasks; do SLURM_ARRAY_TASK_ID=$task bash "$@" >&2 || exit; done
+}
+"""
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.stem
+)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    environment = os.environ | {"PYTHON": sys.executable, "PYTHONPATH": str(ROOT)}
+    names, shell = {"__name__": "__main__"}, ""
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(code, names)
+        elif language == "pycon":
+            examples = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
+            runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+            assert runner.run(examples, clear_globs=False).failed == 0
+            names = examples.globs
+        else:
+            shell += code
+    subprocess.run(["bash", "-euc", STAND_INS + shell], env=environment, check=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links(page):
+    for name, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+        target = page.parent / (name or page.name)
+        assert target.is_file()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("package", ["ddpstat", "ddpstat.plot", "nulldb"])
+def test_every_public_name_has_an_example(package):
+    module = importlib.import_module(package)
+    for name in set(module.__all__) - {"__version__"}:
+        assert ">>>" in getattr(module, name).__doc__, name

@@ -114,6 +114,7 @@ def groups(
         ranks = ranks[:: len(labels) // _MOST_POINTS + 1]
         ax.scatter(ranks + 1, np.full(len(ranks), -0.1 * row), marker="|", color=line.get_color())
     ax.axhline(1, color="0.6", linewidth=0.8, zorder=0)
+    ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= ax.get_ylim()[1]])
     ax.set(xlabel=f"rank of {_name(samples[0], 'value')}", ylabel="observed / expected")
     ax.legend(fontsize="small")
     return ax

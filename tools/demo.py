@@ -32,7 +32,8 @@ def main(picture: str = "demo.png") -> None:
 
     print("\nAll 1,770 pairs of 60 variables, N = 60. Five pairs are dependent.")
     X = rng.uniform(-1, 1, size=(60, 60))
-    shapes = [X[:, 0], X[:, 1] ** 2, abs(X[:, 2]), np.sin(5 * X[:, 3]), X[:, 4] * X[:, 15]]
+    cross = X[:, 4] * rng.choice([-1, 1], 60)
+    shapes = [X[:, 0], X[:, 1] ** 2, abs(X[:, 2]), np.sin(5 * X[:, 3]), cross]
     X[:, 10:15] = np.column_stack(shapes) + 0.1 * rng.normal(size=(60, 5))
     screen = ddpstat.screen_pairs(X, score="pearson")
     frame = screen.to_frame().query("qvalue <= 0.05")

@@ -23,6 +23,7 @@ clean:
 	rm -rf .venv build dist *.egg-info ddpstat/*.so demo.png
 
 .venv/installed: pyproject.toml setup.py $(KERNELS)
+	@echo "Installing into .venv and compiling, which takes a minute or two"
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	touch $@

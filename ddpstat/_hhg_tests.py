@@ -11,6 +11,7 @@ import numpy as np
 from ddpstat import _build, _distances, _inputs
 from ddpstat._limits import check_feasible
 from ddpstat._parallel import Runner
+from ddpstat._ranking import warn_if_nothing_counts
 from ddpstat._recipe import Recipe
 from ddpstat._results import Partition, Result, options_of, sizes_of, undefined
 from ddpstat._statistics import Options, Sample, resolve
@@ -73,11 +74,8 @@ def hhg_test(
     0.001
     """
     options = Options("hhg", score=score, aggregate=aggregate, min_expected=min_expected)
-    (x, x_missing), (y, y_missing) = (
-        _distances.read(x, "x", metric),
-        _distances.read(y, "y", metric),
-    )
-    _inputs.check_lengths("x", len(x), "y", len(y))
+    read = functools.partial(_distances.read, metric=metric)
+    (x, x_missing), (y, y_missing) = _inputs.paired(x, y, read)
     used = _inputs.complete_rows({"x": x_missing, "y": y_missing}, nan_policy)
     rows = np.arange(len(x)) if used is None else np.flatnonzero(used)
     spaces = {"x": Space.of(x, rows, metric), "y": Space.of(y, rows, metric)}
@@ -173,6 +171,7 @@ class _Test:
             force,
         )
         value = runner.call(lambda: statistic.evaluate(self.arrangement[None]))[0]
+        warn_if_nothing_counts(statistic, value)
         result = dataclasses.replace(
             result,
             statistic=float(value[0]),

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ddpstat._statistics.options import check_choice
 from ddpstat._types import Array, Ints
+from ddpstat._warn import warn
 
 Mask = NDArray[np.bool_]
 
@@ -39,10 +40,19 @@ def _is_missing(item: Any) -> bool:
         return True
 
 
+def _ordinal_scale(data: Any) -> tuple[Any, ...] | None:
+    """The levels of an ordered categorical, unless they are numbers or dates in their own order."""
+    if not (is_pandas(data, "Series", "Index", "Categorical") and hasattr(data.dtype, "ordered")):
+        return None
+    levels = data.dtype.categories
+    natural = levels.dtype.kind in "biufmM" and levels.is_monotonic_increasing
+    return tuple(levels) if data.dtype.ordered and not natural else None
+
+
 def as_array(data: Any, name: str) -> Values:
     """Numbers or dates, of any shape, in a type that keeps distinct values distinct."""
     if is_pandas(data, "Series", "Index", "Categorical"):
-        if getattr(data.dtype, "ordered", False):
+        if _ordinal_scale(data) is not None:
             codes = np.asarray(getattr(data, "cat", data).codes)
             return Values(codes, codes < 0)
         if getattr(data.dtype, "tz", None):
@@ -121,6 +131,14 @@ def as_labels(groups: Any) -> Labels:
     return Labels(np.array(listed, int), list(places))
 
 
+def paired(x: Any, y: Any, read: Any = as_values) -> tuple[Values, Values]:
+    """Two variables of one length. `read` reads one."""
+    first, second = read(x, "x"), read(y, "y")
+    check_lengths("x", len(first.values), "y", len(second.values))
+    warn_if_reordered(x, y, "x and y")
+    return first, second
+
+
 def check_lengths(first: str, one: int, second: str, two: int) -> None:
     if one != two:
         raise ValueError(f"{first} and {second} have unequal lengths: {one} and {two}")
@@ -146,12 +164,26 @@ def pooled(samples: Sequence[Any], groups: Any, read: Any = as_values) -> tuple[
     if groups is not None:
         if len(samples) != 1:
             raise TypeError("give either several samples, or one array of values with groups=")
+        warn_if_reordered(samples[0], groups, "values and groups")
         values, labels = read(samples[0], "values"), as_labels(groups)
         check_lengths("values", len(values.values), "groups", len(labels.codes))
         return values, labels
     if len(samples) < 2:
         raise ValueError("too few groups: give two or more samples, or values with groups=labels")
-    parts = [read(sample, f"sample {place}") for place, sample in enumerate(samples, 1)]
+    if len(set(map(_ordinal_scale, samples))) > 1:
+        raise TypeError("the samples are on different scales: give all the same ordered levels")
+    parts: list[Values] = []
+    for place, sample in enumerate(samples, 1):
+        try:
+            parts.append(read(sample, f"sample {place}"))
+        except TypeError as error:
+            hint = ". Labels go in groups=" * (place == len(samples) == 2)
+            raise TypeError(f"{error}{hint}") from None
+    if len(parts) == 2 and _look_like_labels(parts[1].values, parts[0].values):
+        warn(
+            "the second sample looks like group labels, but is tested as a sample. If it holds"
+            " labels, pass it as groups="
+        )
     for place, part in enumerate(parts, 1):
         if not len(part.values):
             raise ValueError(f"too few points: sample {place} is empty")
@@ -163,6 +195,27 @@ def pooled(samples: Sequence[Any], groups: Any, read: Any = as_values) -> tuple[
     joined = Values(*(np.concatenate(each) for each in zip(*parts, strict=True)))
     codes = np.repeat(np.arange(len(parts)), [len(part.values) for part in parts])
     return joined, Labels(codes, [f"sample {place + 1}" for place in range(len(parts))])
+
+
+def _look_like_labels(second: Array, first: Array) -> bool:
+    """Whether `second` numbers a few groups from 0 or 1, beside as many values of another kind."""
+    if len(second) != len(first) or second.size != len(second) or second.dtype.kind not in "biuf":
+        return False
+    if not (second.min() in (0, 1) and 2 * second.max() <= len(second)):
+        return False
+    levels = np.unique(second).astype(float)
+    numbered = len(levels) > 1 and (np.diff(levels) == 1).all()
+    return bool(numbered and first.dtype.kind != "O" and len(np.unique(first)) > 3 * len(levels))
+
+
+def warn_if_reordered(first: Any, second: Any, names: str) -> None:
+    if is_pandas(first, "Series", "DataFrame") and is_pandas(second, "Series", "DataFrame"):
+        one, two = first.index, second.index
+        if not one.equals(two) and len(one) == len(two) and set(one) == set(two):
+            warn(
+                f"{names} have the same index in different orders, and are paired by position."
+                " Align them, or pass arrays"
+            )
 
 
 def by_size(counts: Ints) -> tuple[tuple[int, ...], Ints]:

@@ -80,7 +80,8 @@ class Request:
                 break
             except DamagedTableError as error:
                 if error.path.parent not in searched:
-                    raise
+                    remedy = "Restore it, or delete it and build the table again"
+                    raise DamagedTableError(error.path, f"{error.args[1]}. {remedy}") from None
                 if not _set_aside(error):
                     searched = []
             except NullDBError as error:

@@ -9,9 +9,11 @@ from ddpstat import _build, _results
 from ddpstat._nulls import Request, unsaved_table
 from ddpstat._parallel import Runner
 from ddpstat._ranking import Observed
+from ddpstat._recipe import DEFAULT_RESAMPLES
 from ddpstat._statistics import Statistic
 from ddpstat._statistics.penalized import Penalized
 from ddpstat._types import Floats
+from ddpstat._warn import warn
 from nulldb import Combined, NullTable
 
 
@@ -42,6 +44,12 @@ def run_test(
         table = request.table(statistic, runner)
     values = observed.evaluate(runner, request.force)
     found = look_up(statistic, table, values[None], combine)
+    small = not (table.exact or request.n_resamples) and table.n_resamples < DEFAULT_RESAMPLES
+    if small and not request.min_pvalue and found.pvalue[0] * table.n_resamples <= 10:
+        warn(
+            f"the null table at hand has only {table.n_resamples:,} resamples, too few to resolve"
+            f" this p-value. Pass n_resamples={DEFAULT_RESAMPLES} to build a larger one"
+        )
     best = statistic.sizes[found.best[0]]
     return _results.Result(
         **fields,

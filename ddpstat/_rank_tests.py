@@ -1,6 +1,6 @@
 """The distribution-free tests and their statistics: check, rank, compute, look up."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -278,6 +278,8 @@ def sample_of(n: int | None, group_sizes: Sequence[int] | None) -> Sample:
         raise ValueError("give n for an independence test or group_sizes for a K-sample test")
     if group_sizes is None:
         return Sample((check_count("n", n, 1),))
+    if not isinstance(group_sizes, Iterable):
+        raise TypeError(f"group_sizes must list the size of each group, not {group_sizes!r}")
     sizes = tuple(sorted(check_count("a group size", size, 1) for size in group_sizes))
     check_groups(sizes)
     return Sample(sizes)

@@ -56,10 +56,14 @@ class Observed:
     rows: Ints | None = None  # the places in the input of the rows that are used
 
     def evaluate(self, runner: Runner, force: bool) -> Floats:
-        statistic = self.statistic
         if self.arrangement is None:
-            return np.full(len(statistic.sizes), np.nan)
-        batch, seconds = self.arrangement[None], statistic.seconds
+            return np.full(len(self.statistic.sizes), np.nan)
+        values = self._values(self.arrangement[None], runner, force)
+        warn_if_nothing_counts(self.statistic, values)
+        return values
+
+    def _values(self, batch: Ints, runner: Runner, force: bool) -> Floats:
+        statistic, seconds = self.statistic, self.statistic.seconds
         if seconds < TASK_SECONDS:
             return statistic.evaluate(batch)[0]
         # The shares do not depend on the workers, so neither does the rounding.
@@ -89,8 +93,7 @@ class Observed:
 def of_pair(
     x: Any, y: Any, options: Options, nan_policy: str, rng: Any, make: Maker = resolve
 ) -> Observed:
-    (x, x_missing), (y, y_missing) = _inputs.as_values(x, "x"), _inputs.as_values(y, "y")
-    _inputs.check_lengths("x", len(x), "y", len(y))
+    (x, x_missing), (y, y_missing) = _inputs.paired(x, y)
     used = _inputs.complete_rows({"x": x_missing, "y": y_missing}, nan_policy)
     if used is None:
         return Observed(make(options, Sample((len(x),))))
@@ -133,6 +136,14 @@ def of_groups(
         tied = _pairs(variable.levels) - _pairs(variable.levels * len(sizes) + labels)
         _warn_of_ties("the data", tied / (_pairs_of(statistic.n) - _pairs(labels)), statistic)
     return Observed(statistic, labels, (variable,), used.nonzero()[0])
+
+
+def warn_if_nothing_counts(statistic: Statistic, values: Floats) -> None:
+    if statistic.min_expected and not values.any():
+        warn(
+            f"the statistic is 0: min_expected={statistic.min_expected:g} may rule out every table"
+            f" of {statistic.n} points"
+        )
 
 
 def _generator(rng: Any) -> "np.random.Generator | None":

@@ -21,8 +21,9 @@ class Partition:
     ----------
     x, y : array
         The cut points on each variable, rising. `y` is empty for K samples. A cut lies midway
-        between two neighbouring values, or for DDP on a point. For `hhg_test` they are the ends
-        of the ball about the first point, or only its radius for vectors and distances.
+        between two neighbouring values, or for DDP on a point. Named categories count as their
+        codes, and periods give the first one after the cut. For `hhg_test` they are the ends of
+        the ball about the first point, or only its radius for vectors and distances.
     points : array of int
         For DDP and HHG, the rows of the input that define the partition.
 
@@ -204,7 +205,10 @@ class _BestPartition:
 def _midpoints(ordered: Array, ranks: tuple[int, ...]) -> Array:
     low, high = ordered[np.array(ranks, int) - 1], ordered[np.array(ranks, int)]
     if ordered.dtype.kind not in "biuf":
-        return low + (high - low) / 2
+        try:
+            return low + (high - low) / 2
+        except TypeError:  # values such as periods have an order, but nothing between them
+            return high
     # Next to an infinity, the cut lies just beyond the finite neighbour.
     low, high = low.astype(float), high.astype(float)
     beyond = [np.nextafter(high, low), np.nextafter(low, high)]

@@ -28,6 +28,8 @@ def pvalues(result: Result, *, ax: Any = None) -> Any:
     >>> pvalues(ksample_test([1, 2, 8, 9, 10], [3, 4, 5, 6, 7])).get_xlabel()
     'partition size m'
     """
+    if not isinstance(result, Result):
+        raise TypeError(f"this draws the Result of one test, not a {type(result).__name__}")
     if np.isnan(result.pvalue):
         raise ValueError("the result is NaN, so it has no p-values to draw")
     ax = _axes(ax)
@@ -49,11 +51,14 @@ def pvalues(result: Result, *, ax: Any = None) -> Any:
     return ax
 
 
-def dependence(x: Any, y: Any, *, m: int | None = None, rng: Any = None, ax: Any = None) -> Any:
+def dependence(
+    x: Any, y: Any, *, m: int | tuple[int, int] | None = None, rng: Any = None, ax: Any = None
+) -> Any:
     """The points by rank, over the ratio of observed to expected counts around each place.
 
     The ratio is the mean over all m by m partitions, for the cell that holds the place. `m` is
-    the root of N by default, up to 20. Missing values are left out, and `rng` breaks ties.
+    the root of N by default, up to 20, or may be a pair (m_x, m_y). Missing values are left out,
+    and `rng` breaks ties.
 
     Examples
     --------
@@ -61,20 +66,18 @@ def dependence(x: Any, y: Any, *, m: int | None = None, rng: Any = None, ax: Any
     >>> dependence(x, np.sin(5 * x), m=6).get_xlabel()
     'rank of x'
     """
-    (x_values, x_missing), (y_values, y_missing) = (
-        _inputs.as_values(x, "x"),
-        _inputs.as_values(y, "y"),
-    )
-    _inputs.check_lengths("x", len(x_values), "y", len(y_values))
+    (x_values, x_missing), (y_values, y_missing) = _inputs.paired(x, y)
     used, rng = ~(x_missing | y_missing), np.random.default_rng(rng)
     ranks = [np.argsort(Ranked.of(values[used], rng).order) for values in (x_values, y_values)]
     n = len(ranks[0])
-    bounds, kernel = _smoother(n, m)
-    ratio = n * kernel @ np.histogram2d(ranks[0], ranks[1], bins=[bounds, bounds])[0] @ kernel
+    (across, x_kernel), (up, y_kernel) = (
+        _smoother(n, size) for size in (m if isinstance(m, tuple) and len(m) == 2 else (m, m))
+    )
+    ratio = n * x_kernel @ np.histogram2d(ranks[0], ranks[1], bins=[across, up])[0] @ y_kernel
     ax = _axes(ax)
     mesh = ax.pcolormesh(
-        bounds + 0.5,
-        bounds + 0.5,
+        across + 0.5,
+        up + 0.5,
         np.maximum(ratio.T, 1e-3),
         norm=require("matplotlib.colors", "plot").LogNorm(1 / 4, 4),
         cmap="RdBu_r",
@@ -129,6 +132,9 @@ def screen(result: ScreenResult, *, level: float = 0.05, ax: Any = None) -> Any:
     >>> screen(screen_pairs(np.random.default_rng(0).normal(size=(7, 5)))).get_title()
     '0 of 10 tests have q ≤ 0.05'
     """
+    if not isinstance(result, ScreenResult):
+        raise TypeError(f"this draws a ScreenResult, not a {type(result).__name__}")
+    level = min(level, result._max_qvalue)
     ordered = np.sort(result.pvalue[~np.isnan(result.pvalue)])
     found, ax = int((result.qvalue <= level).sum()), _axes(ax)
     # On a log scale, all but the smallest p-values would fall on each other.
@@ -159,7 +165,7 @@ def _name(data: Any, default: str) -> str:
     return default if name is None else str(name)
 
 
-def _smoother(n: int, m: int | None) -> tuple[Ints, Floats]:
+def _smoother(n: int, m: Any) -> tuple[Ints, Floats]:
     """The bounds of the pixels, and the mean of [two share an interval] / its width."""
     if n < 3:
         raise ValueError(f"too few points: a picture needs 3, and has {n}")

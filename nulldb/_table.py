@@ -1,6 +1,7 @@
 """The public face of a table."""
 
 import dataclasses
+import functools
 import hashlib
 from typing import Any
 
@@ -201,15 +202,18 @@ class NullTable:
         ranks, each = self._curves.singles(self._columns, values)
         return each, *self._curves.combined(method, self._columns, values, ranks)
 
+    @functools.cached_property
+    def _landmarks(self) -> Floats:
+        return self.quantile([0.5, 0.99])
+
     def _best(self, values: Floats, each: Floats) -> NDArray[np.intp]:
         best = each.argmin(0)
         least = ~(each > each.min(0))
         if np.count_nonzero(least) > len(best):
             # Sizes share a p-value mostly at the floor, where the distance past the null decides.
             tied = np.flatnonzero(least.sum(0) > 1)
-            quantiles, counts = self._curves.quantiles, self._curves.counts
-            middle = quantiles[self._columns, np.searchsorted(-counts, -self.n_resamples / 2) - 1]
-            reach = quantiles[self._columns, -1] - middle + self._curves.tolerances[self._columns]
+            middle, high = self._landmarks
+            reach = high - middle + self._curves.tolerances[self._columns]
             past = (values[:, tied].T - middle) / np.maximum(reach, 1e-300)
             best[tied] = np.where(least[:, tied].T, past.round(9), -np.inf).argmax(1)
         return best

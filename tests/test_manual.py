@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(python|pycon|sh)\n(.*?)^```", re.M | re.S)
 # Installing is what has led here, and a job array's tasks run in turn.
 STAND_INS = """
-pip() { :; }; make() { :; }
+pip() { :; }
 python() { "$PYTHON" "$@"; }; export -f python
 sbatch() {
     local tasks=0

@@ -19,6 +19,7 @@ from .workbook import read_workbook
 _ROWS, _COLUMNS = 0, 1
 _KINDS = ("row", "column")
 _SUMMARIES = frozenset({"total", "totals", "grand total", "sum", "mean", "average", "median"})
+_SUMMARY_ROWS = 8
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook; save it as .xlsx or CSV",
     b"\xfd7zXZ": "compressed with xz; unpack it first",
@@ -179,13 +180,14 @@ def _select(
 
 
 def _reject_summary(table: Table) -> None:
-    *others, last = (row.cell(0) for row in table.rows)
-    # The word is an ordinary label if other rows have it too.
-    if last.lower().rstrip(":") in _SUMMARIES and last not in others:
-        raise ValueError(
-            f"{table.unit} {table.rows[-1].line} ({quote(last)}) looks like a summary of the "
-            "rows above; remove it, or rename it if it is an observation"
-        )
+    names = [row.cell(0) for row in table.rows]
+    # Rows such as SD and n may follow it. The word is an ordinary label if other rows have it too.
+    for name, row in zip(names[-_SUMMARY_ROWS:], table.rows[-_SUMMARY_ROWS:], strict=True):
+        if name.lower().rstrip(":") in _SUMMARIES and names.count(name) == 1:
+            raise ValueError(
+                f"{table.unit} {row.line} ({quote(name)}) looks like a summary of the rows above; "
+                "remove every summary, or rename it if it is an observation"
+            )
 
 
 def _orientation_hint(name: str, table: Table, axis: int) -> str:

@@ -98,6 +98,9 @@ class Grid:
             problem = f"{quote(word)} is not a number; correct it, or write NA if it is missing"
             if name:
                 problem += f", or give --exclude {name!r}"
+            # With variables in rows, the word may belong to an annotation such as the chromosome.
+            if (title := self.table.header[column]) and title != name:
+                problem += f"; if that column is not a sample, give --exclude {title!r} instead"
         total = f" ({len(self.words)} such cells in all)" if len(self.words) > 1 else ""
         raise ValueError(f"{self._place(row, column)}: {problem}{total}")
 

@@ -54,6 +54,7 @@ class ScreenResult:
     options: dict[str, Any]
     table_ids: dict[tuple[int, ...], str]
     _names: dict[str, Array]
+    _max_qvalue: float  # rows above this are not here to be counted
 
     @property
     def first(self) -> Array:
@@ -76,9 +77,10 @@ class ScreenResult:
         return len(self.pvalue)
 
     def __repr__(self) -> str:
-        found = int((self.qvalue <= 0.05).sum())
+        level = min(0.05, self._max_qvalue)
+        found = int((self.qvalue <= level).sum())
         rows = f"{len(self):,} rows of {self.n_tests:,} tests"
-        return f"<ScreenResult: {rows}, {found:,} with q <= 0.05>"
+        return f"<ScreenResult: {rows}, {found:,} with q <= {level:g}>"
 
     def to_frame(self) -> Any:
         """The columns as a pandas DataFrame."""

@@ -104,6 +104,7 @@ class Screen:
             options=options_of(whole, self._options.combine) | settings,
             table_ids={sample: self._tables[sample].id for sample in sorted(self._tables)},
             _names=names,
+            _max_qvalue=self._max_qvalue or 1.0,
         )
 
     def _for_each_sample(

@@ -78,7 +78,10 @@ class HhgOnRanks(Statistic):
         return abs(np.arange(self.n) - i), abs(arrangement - arrangement[i])
 
     def best_pair(self, arrangement: Ints) -> tuple[int, int]:
-        i = int(self.by_centre(arrangement[None], stop_flag()).argmax())
+        scores = self.by_centre(arrangement[None], stop_flag())
+        if self.min_expected and not scores.any():
+            raise ValueError("no table that scores has every expected count above min_expected")
+        i = int(scores.argmax())
         x, y = self.distances(arrangement, i)
 
         def score(j: int) -> float:

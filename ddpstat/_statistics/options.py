@@ -87,6 +87,8 @@ class Options:
             raise ValueError("m is empty")
         if self.rectangular and all(np.shape(entry) == (2,) for entry in entries):
             return tuple(sorted({tuple(check_count("m", m, 2) for m in pair) for pair in entries}))
+        if not self.rectangular and any(np.shape(entry) == (2,) for entry in entries):
+            raise ValueError("a pair of sizes in m needs rectangular=True (--rectangular)")
         listed = sorted({check_count("m", m, 2) for m in entries})
         if self.rectangular:
             return tuple((mx, my) for mx in listed for my in listed)

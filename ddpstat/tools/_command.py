@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 from ddpstat._extras import require
 from ddpstat._statistics import METHODS, Penalty
 from ddpstat._statistics.penalized import PENALTIES
+from ddpstat._version import __version__
 from nulldb import NullDBError
 
 
@@ -19,8 +20,11 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, name: str, description: str) -> None:
         super().__init__(f"python -m ddpstat.tools.{name}", None, description, allow_abbrev=False)
         self.name = name
+        self.add_argument("--version", action="version", version=f"ddpstat {__version__}")
 
     def error(self, message: str) -> NoReturn:
+        if message.endswith("required: FILE"):
+            message += ". Put it before flags that take a list, such as --exclude"
         self.exit(2, f"{self.name}: {message} (see --help)\n")
 
     def add_shared_flags(self) -> None:
@@ -77,16 +81,19 @@ def count(text: str) -> int:
     return int(float(text))
 
 
+def seed(text: str) -> int:
+    if (number := count(text)) < 0:
+        raise argparse.ArgumentTypeError(f"must not be negative, and is {number}")
+    return number
+
+
 def size(text: str) -> int | tuple[int, ...]:
     return tuple(map(int, text.split("x"))) if "x" in text else int(text)
 
 
 def atoms(text: str) -> int | str | None:
-    return (
-        {"none": None, "auto": "auto"}[text.lower()]
-        if text.lower() in ("none", "auto")
-        else int(text)
-    )
+    words = {"none": None, "auto": "auto"}
+    return words[text.lower()] if text.lower() in words else int(text)
 
 
 def statistic_options(flags: argparse.Namespace) -> dict[str, Any]:

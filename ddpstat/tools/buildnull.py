@@ -1,6 +1,7 @@
 """Build null tables into a database. A table that is already there is skipped."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 
@@ -30,7 +31,7 @@ def _parser() -> _command.Parser:
     sample("--n", nargs="+", type=_command.count, help="one independence table for each N")
     sample("--group-sizes", nargs="+", type=_command.count, metavar="N", help="one K-sample table")
     parser.add_argument("--n-resamples", type=_command.count, default=10**6, help="(1000000)")
-    parser.add_argument("--seed", type=_command.count, help="(a hash of the table's key)")
+    parser.add_argument("--seed", type=_command.seed, help="(a hash of the table's key)")
     step = parser.add_mutually_exclusive_group().add_argument
     step("--shard", type=_shard, metavar="I/COUNT", help="compute one share, counting from 0")
     step("--merge", action="store_true", help="make the table from its shards")
@@ -51,8 +52,8 @@ def _existing(db: NullDB, recipe: Recipe, flags: argparse.Namespace) -> NullTabl
 def _run(flags: argparse.Namespace) -> None:
     options, db = Options(**_command.statistic_options(flags)), NullDB(flags.db)
     depth = check_depth(flags.n_resamples, flags.min_pvalue)
-    if flags.seed is not None and flags.seed < 0:
-        raise ValueError(f"--seed must not be negative, and is {flags.seed}")
+    if os.pathsep in flags.db:
+        raise ValueError(f"--db takes one directory to write to, not a list: {flags.db}")
     recipes = [
         Recipe.plan(resolve(options, sample_of(n, flags.group_sizes)), *depth, flags.seed)
         for n in flags.n or [None]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddpstat import _files, screen_groups, screen_pairs
+from ddpstat import __version__, _files, screen_groups, screen_pairs
 from ddpstat._screen.multiplicity import CORRECTIONS
 from ddpstat.tools import _command
 
@@ -31,7 +31,7 @@ def _parser() -> _command.Parser:
     flag("--max-qvalue", type=float, help="write only the discoveries at this level")
     flag("--nan-policy", choices=["omit", "raise", "propagate"], default="omit", help="(omit)")
     flag("--ties", choices=["random"], default="random", help="a screen breaks ties at random")
-    flag("--seed", type=_command.count, help="makes the breaking of ties repeatable")
+    flag("--seed", type=_command.seed, help="makes the breaking of ties repeatable")
     flag("--db", action="append", metavar="DIR", help="null tables to read (DDPSTAT_DB)")
     flag("--n-resamples", type=_command.count, help="the least size of a null table")
     flag("--build", action=argparse.BooleanOptionalAction, default=True, help="missing tables")
@@ -72,6 +72,11 @@ def _run(flags: argparse.Namespace) -> None:
         for rows in np.array_split(order, len(order) // _CHUNK_ROWS + 1)
     )
     _files.write_rows(flags.output, list(columns), chunks)
+    ids = [str(table) for table in result.table_ids.values()]
+    tables = f"null table {ids[0]}" if len(ids) == 1 else f"{len(ids)} null tables"
+    shown = {name: value for name, value in result.options.items() if name != "m"}
+    settings = ", ".join(f"{name}={value}" for name, value in shown.items())
+    say(f"ddpstat {__version__}, {tables}; m up to {result.options['m'].max()}, {settings}")
     level = flags.max_qvalue or 0.05
     found = int((result.qvalue <= level).sum())
     say(f"{found:,} of {result.n_tests:,} tests have a q-value of at most {level:g}")

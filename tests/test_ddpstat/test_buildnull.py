@@ -153,6 +153,8 @@ def test_a_cluster_that_loses_a_worker(db, one_thread, cache, rng, monkeypatch):
         ("--n 3000 --atoms none", "--force"),
         ("--group-sizes 30", "too few groups"),
         ("--group-sizes 9 9 --rectangular", "does not go with"),
+        ("--n 30 --m 2x3", "--rectangular"),
+        ("--n 30 --db one:two", "one directory"),
         ("--n many", "invalid"),
     ],
 )

@@ -113,6 +113,8 @@ def test_spellings_of_missing(read, word):
         ('a,b\n"1,2\n3,4\n', {}, "line 2 has a quotation mark"),
         ("0.5,1.5\n2,3\n", {}, "where the header should be"),
         ("id,a\nx,1\ny,2\nTotal,3\n", {}, "line 4.*summary"),
+        ("id,a\nx,1\ny,2\nMean,1.5\nSD,0.7\n", {}, "line 4.*summary"),
+        ("id,Chr,s\nA,17,1\nB,8,3\nC,X,2\n", {"variables_in_rows": True}, "--exclude 'Chr'"),
         ("a,b\nx,y\n", {}, "no column of numbers"),
         ("a,b\n", {}, "no data below the header"),
         ("", {}, "empty"),

@@ -56,3 +56,11 @@ def test_the_demo(tmp_path, capsys):
     demo.main(str(tmp_path / "demo.png"))
     assert capsys.readouterr().out.count("at_floor=True") == 2
     assert plt.imread(tmp_path / "demo.png").std() > 0
+
+
+def test_a_rectangular_size_smooths_each_axis_by_its_own(rng):
+    x, y = rng.normal(size=(2, 30))
+    wide, tall = plot.dependence(x, y, m=(9, 2)), plot.dependence(y, x, m=(2, 9))
+    wide, tall = (np.reshape(ax.collections[0].get_array(), (30, 30)) for ax in (wide, tall))
+    assert np.allclose(wide, tall.T)
+    assert abs(np.diff(wide, axis=1)).mean() > abs(np.diff(wide, axis=0)).mean()

@@ -6,6 +6,7 @@ With no arguments it runs the first four parts, in about ten minutes. The rest t
 import sys
 from pathlib import Path
 
+# So that it also runs as a script.
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tools.benchmarks.calls import calls, threads

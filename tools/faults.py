@@ -47,7 +47,7 @@ def _read_until(db: Path, expected: list[NullTable], building: Any, reads: Any) 
 def kill_builds(db: Path, rounds: int, seed: int) -> Counter[str]:
     """Kill a build of each of `rounds` tables and then finish it, beside two readers."""
     rng, context = np.random.default_rng(seed), multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__spec__.name, "h5py"])
+    context.set_forkserver_preload([buildnull.__name__, "h5py"])
     expected = [
         ddpstat.null_table(group_sizes=(20, 20 + k), n_resamples=5000) for k in range(rounds)
     ]

@@ -44,8 +44,9 @@ def run_test(
         table = request.table(statistic, runner)
     values = observed.evaluate(runner, request.force)
     found = look_up(statistic, table, values[None], combine)
-    small = not (table.exact or request.n_resamples) and table.n_resamples < DEFAULT_RESAMPLES
-    if small and not request.min_pvalue and found.pvalue[0] * table.n_resamples <= 10:
+    unasked = not (request.n_resamples or request.min_pvalue)
+    shallow = table.min_pvalue > 2 / DEFAULT_RESAMPLES
+    if unasked and shallow and found.pvalue[0] <= 5 * table.min_pvalue:
         warn(
             f"the null table at hand has only {table.n_resamples:,} resamples, too few to resolve"
             f" this p-value. Pass n_resamples={DEFAULT_RESAMPLES} to build a larger one"

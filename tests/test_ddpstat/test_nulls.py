@@ -36,7 +36,8 @@ def test_named_databases_are_only_read(db, tmp_path, cache, monkeypatch):
     (tmp_path / "empty").mkdir()
     monkeypatch.setenv("DDPSTAT_DB", os.pathsep.join([str(tmp_path / "empty"), str(db)]))
     for named in (None, db, str(db), [tmp_path / "empty", db], NullDB(db)):
-        assert independence_test(X, X, db=named).n_resamples == 99
+        with pytest.warns(UserWarning, match="only 99 resamples"):
+            assert independence_test(X, X, db=named).n_resamples == 99
     assert not cache.exists()
     null_table(n=5)
     assert len(os.listdir(db)) == len(os.listdir(cache)) == 1

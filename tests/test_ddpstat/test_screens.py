@@ -137,7 +137,8 @@ def test_skipped_pairs_get_nan_and_one_warning(score, X):
     X[:, 0], X[2:, 1], X[:, 2] = 7, np.nan, np.nan
     with pytest.warns(UserWarning, match=r"48 of 153 pairs.*15 constant, 33 too short") as caught:
         screen = screen_pairs(X, score=score, **SMALL)
-    assert len(caught) == 1 and screen.n_tests == 105
+    assert len(caught) == 1, [str(warning.message) for warning in caught]
+    assert screen.n_tests == 105
     assert np.isnan(screen.qvalue[:48]).all()
     assert_array_equal(screen.qvalue[48:], clean.qvalue)
 

@@ -66,6 +66,7 @@ def test_adp_sum_in_wide_bands(score, rng, every_path):
 @seeds
 @pytest.mark.parametrize(("score", "min_expected"), [("lr", 0), ("pearson", 0), ("pearson", 1)])
 @pytest.mark.parametrize(("n", "atoms"), [(4, None), (11, None), (29, 7)])
+@pytest.mark.filterwarnings("ignore:the statistic is 0")
 def test_adp_maximum(seed, score, min_expected, n, atoms):
     x, y = np.random.default_rng(seed).normal(size=(2, n))
     options = {"score": score, "aggregate": "max", "atoms": atoms, "min_expected": min_expected}
@@ -87,6 +88,7 @@ def test_ddp_sum_by_every_route(seed, score, n, every_path):
 @seeds
 @pytest.mark.parametrize(("score", "min_expected"), [("lr", 0), ("pearson", 0), ("pearson", 0.5)])
 @pytest.mark.parametrize("n", [5, 14])
+@pytest.mark.filterwarnings("ignore:the statistic is 0")
 def test_ddp_maximum(seed, score, min_expected, n):
     x, y = np.random.default_rng(seed).normal(size=(2, n))
     options = {"score": score, "aggregate": "max", "min_expected": min_expected}

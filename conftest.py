@@ -6,7 +6,8 @@ import sys
 import pytest
 
 
-@pytest.fixture(autouse=True, scope="session")
+# A test uses the largest table at hand, so one file's tables must not reach another's.
+@pytest.fixture(autouse=True, scope="module")
 def _own_cache(tmp_path_factory):
     os.environ.pop("DDPSTAT_DB", None)
     os.environ.update(DDPSTAT_CACHE=str(tmp_path_factory.mktemp("cache")), MPLBACKEND="Agg")

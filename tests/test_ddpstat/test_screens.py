@@ -132,11 +132,12 @@ def test_qvalues_with_and_without_the_other_rows(correction, rng):
 
 
 @pytest.mark.parametrize("score", ["lr", "pearson"])
-def test_skipped_pairs_get_nan_and_one_warning(score, X):
-    clean = screen_pairs(X[:, 3:], score=score, **SMALL)
+def test_skipped_pairs_get_nan_and_one_warning(score, X, cache):
+    options = {"score": score, "n_resamples": 10_000}
+    clean = screen_pairs(X[:, 3:], **options)
     X[:, 0], X[2:, 1], X[:, 2] = 7, np.nan, np.nan
     with pytest.warns(UserWarning, match=r"48 of 153 pairs.*15 constant, 33 too short") as caught:
-        screen = screen_pairs(X, score=score, **SMALL)
+        screen = screen_pairs(X, **options)
     assert len(caught) == 1, [str(warning.message) for warning in caught]
     assert screen.n_tests == 105
     assert np.isnan(screen.qvalue[:48]).all()

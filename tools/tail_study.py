@@ -140,7 +140,7 @@ def exact_paths() -> None:
             single = table._serving(dataclasses.replace(table.key, sizes=((2,),)))
             tail = table._curves.tail
             assert single is not None and tail is not None
-            for value in tail.quantiles[0, 300:1001:100] - 1e-10:
+            for value in tail.quantiles[0, 300:1001:100]:
                 combined, truth = single.combine([value]), halving_tail(half, value)
                 found.append((combined.pvalue[0] / truth, combined.pvalue_error[0] / truth))
         rows.append([f"{half} + {half}", *_summary(found)])

@@ -1,5 +1,7 @@
 """The arrangements of a null distribution. Any range of rows can be made without the others."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -115,6 +115,10 @@ def as_labels(groups: Any) -> Labels:
         groups = groups[:, 0] if groups.shape[1:] == (1,) else groups
         if groups.ndim != 1:
             raise ValueError(f"groups must be one-dimensional, and has shape {groups.shape}")
+        if groups.dtype.kind in "biuUS" and len(groups) < 500 and not np.ma.isMaskedArray(groups):
+            # None of these can be missing, and so few are sorted sooner without NumPy.
+            names = sorted(set(groups.tolist()))
+            return Labels(np.array(names, groups.dtype).searchsorted(groups), names)
         if groups.dtype.kind != "O" and not np.ma.isMaskedArray(groups):
             present = groups == groups
             ordered = np.sort(groups[present])
@@ -148,7 +152,7 @@ def complete_rows(missing: dict[str, Mask], nan_policy: str) -> Mask | None:
     """The rows to use, or None where a missing value makes the result NaN."""
     check_choice("nan_policy", nan_policy, ("raise", "omit", "propagate"))
     absent = functools.reduce(np.logical_or, missing.values())
-    for name, mask in missing.items() if nan_policy != "omit" and absent.any() else ():
+    for name, mask in missing.items() if nan_policy != "omit" and np.count_nonzero(absent) else ():
         if mask.any():
             if nan_policy == "propagate":
                 return None
@@ -220,8 +224,13 @@ def warn_if_reordered(first: Any, second: Any, names: str) -> None:
 
 def by_size(counts: Ints) -> tuple[tuple[int, ...], Ints]:
     """The sizes of the groups that have points, rising, and each group's place among them."""
-    sizes = tuple(sorted(filter(None, counts.tolist())))
-    places = counts.argsort(kind="stable").argsort() - (len(counts) - len(sizes))
+    return _by_size(tuple(counts.tolist()))
+
+
+@functools.lru_cache(maxsize=64)
+def _by_size(counts: tuple[int, ...]) -> tuple[tuple[int, ...], Ints]:
+    sizes = tuple(sorted(filter(None, counts)))
+    places = np.argsort(counts, kind="stable").argsort() - (len(counts) - len(sizes))
     return sizes, places.astype(np.intc)
 
 

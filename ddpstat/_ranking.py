@@ -1,5 +1,7 @@
 """From the data of one test to its statistic and its arrangement."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -28,7 +30,7 @@ class Ranked:
     steps: Ints
 
     @classmethod
-    def of(cls, values: Array, rng: "np.random.Generator | None") -> "Ranked":
+    def of(cls, values: Array, rng: np.random.Generator | None) -> Ranked:
         order = values.argsort()
         ordered = values[order]
         steps = (ordered[1:] != ordered[:-1]).nonzero()[0] + 1
@@ -122,7 +124,8 @@ def of_groups(
 ) -> Observed:
     (values, missing), (codes, _) = _inputs.pooled(samples, groups)
     used = _inputs.complete_rows({"the data": missing, "groups": codes < 0}, nan_policy)
-    sizes, places = _inputs.by_size(np.bincount(codes[codes >= 0 if used is None else used]))
+    codes = codes[codes >= 0 if used is None else used]
+    sizes, places = _inputs.by_size(np.bincount(codes))
     _inputs.check_groups(sizes)
     if used is None:
         return Observed(make(options, Sample(sizes)))
@@ -130,7 +133,7 @@ def of_groups(
     statistic, defined = _statistic(make, options, sizes, {"the data": variable})
     if not defined:
         return Observed(statistic)
-    labels = places[codes[used][variable.order]]
+    labels = places[codes[variable.order]]
     if options.ties == "random" and variable.tied:
         # The order of tied points matters only if they are in different groups.
         tied = _pairs(variable.levels) - _pairs(variable.levels * len(sizes) + labels)
@@ -146,7 +149,7 @@ def warn_if_nothing_counts(statistic: Statistic, values: Floats) -> None:
         )
 
 
-def _generator(rng: Any) -> "np.random.Generator | None":
+def _generator(rng: Any) -> np.random.Generator | None:
     # Gathering entropy takes longer than a small statistic, and only ties need it.
     return None if rng is None else np.random.default_rng(rng)
 

@@ -143,7 +143,7 @@ class Result(_Common):
 
 
 def sizes_of(statistic: Statistic) -> Ints:
-    return np.array([size if size[1:] else size[0] for size in statistic.sizes if size])
+    return statistic.m.copy()
 
 
 def options_of(statistic: Statistic, combine: Any = None) -> dict[str, Any]:

@@ -6,6 +6,8 @@ halves the probability, so 34 levels reach 1e-10. The half that is dropped at ea
 a sample, weighted by the probability of that level.
 """
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Sequence

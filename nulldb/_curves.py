@@ -120,8 +120,16 @@ class Curves:
         return file_name(self.key, self.exact, self.rows, tail_to, self.id)
 
     @cached_property
-    def _rows(self) -> list[Floats]:
-        return list(self.quantiles)
+    def _known(self) -> dict[tuple[int, ...], Any]:
+        return {}
+
+    def _gathered(self, curves: tuple[int, ...]) -> tuple[list[Floats], Floats, Floats]:
+        """The curves' quantiles, last quantiles and tolerances, kept for a loop of small tests."""
+        if curves not in self._known:
+            places = list(curves)
+            rows = [self.quantiles[curve] for curve in curves]
+            self._known[curves] = rows, self.quantiles[places, -1:], self.tolerances[places, None]
+        return self._known[curves]
 
     @cached_property
     def _ranks(self) -> Floats:
@@ -130,12 +138,11 @@ class Curves:
 
     def ranks(self, curves: Sequence[int], scores: Floats) -> Floats:
         """The numerators of the p-values of a row of scores for each curve, rounded up."""
-        places = np.array(curves)
-        if self.exact:
-            scores = np.minimum(scores, self.quantiles[places, -1:])
-        scores = np.subtract(scores, self.tolerances[places, None], order="C")
-        knots = [self._rows[c].searchsorted(row) for c, row in zip(curves, scores, strict=True)]
-        return self._ranks[np.array(knots)]
+        rows, tops, tolerances = self._gathered(tuple(curves))
+        scores = np.subtract(
+            np.minimum(scores, tops) if self.exact else scores, tolerances, order="C"
+        )
+        return self._ranks.take(list(map(np.ndarray.searchsorted, rows, scores)))
 
     def singles(self, columns: Sequence[int], values: Floats) -> tuple[Floats, Floats]:
         """The ranks and p-values of a row of values for each of `columns`."""

@@ -15,6 +15,11 @@ from nulldb._table import NullTable
 
 # Every test looks its table up anew, and making paths would be much of its time.
 _path = functools.lru_cache(maxsize=256)(Path)
+_is_plain = functools.lru_cache(maxsize=256)(lambda name: name == os.path.abspath(name))
+
+
+def _absolute(name: str) -> Path:
+    return _path(name if _is_plain(name) else os.path.abspath(os.path.expanduser(name)))
 
 
 class NullDB:
@@ -34,9 +39,10 @@ class NullDB:
     """
 
     def __init__(self, *paths: str | os.PathLike[str]) -> None:
-        if not paths or not all(map(os.fspath, paths)):
+        names = list(map(os.fspath, paths))
+        if not names or not all(names):
             raise ValueError("a null database needs the name of a directory")
-        self._paths = tuple(_path(os.path.abspath(os.path.expanduser(path))) for path in paths)
+        self._paths = tuple(map(_absolute, names))
 
     @property
     def paths(self) -> tuple[Path, ...]:

@@ -150,20 +150,23 @@ class NullTable:
         if method not in self._floors:
             self._floors[method] = self._look_up(np.full((len(values), 1), np.inf), method)[1][0]
         missing = np.isnan(values)
-        if missing.any():
+        if np.count_nonzero(missing):
             each[missing] = np.nan
             pvalue[missing.any(0)], tail_error[missing.any(0)] = np.nan, 0
         if len(values) == 1:
             statistic = values[0].copy()
         else:
             statistic = each.min(0) if method == "minp" else -np.log(each).sum(0)
-        plain_error = np.sqrt(pvalue * (1 - pvalue) / self.n_resamples) * (not self.exact)
+        error = np.sqrt(pvalue * (1 - pvalue) * (0 if self.exact else 1 / self.n_resamples))
+        estimated = tail_error > 0
         return Combined(
             statistic=statistic,
             pvalue=pvalue,
-            pvalue_error=np.where(tail_error > 0, tail_error * pvalue, plain_error),
+            pvalue_error=np.where(estimated, tail_error * pvalue, error)
+            if self._curves.tail
+            else error,
             at_floor=pvalue <= self._floors[method],
-            is_tail_estimate=tail_error > 0,
+            is_tail_estimate=estimated,
             pvalues=each.T,
             best=self._best(values, each),
         )

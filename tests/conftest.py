@@ -13,7 +13,7 @@ def rng():
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
-    """An empty cache. The other tests of a file share one, so as not to build the same tables again."""
+    """An empty cache. A file's other tests share one, so as not to build tables again."""
     monkeypatch.setenv("DDPSTAT_CACHE", str(tmp_path / "cache"))
     return tmp_path / "cache"
 

@@ -1,5 +1,7 @@
 """A table of variables, ranked a block of columns at a time so that it is never copied whole."""
 
+from __future__ import annotations
+
 import sys
 import tempfile
 from collections.abc import Iterator

@@ -1,5 +1,7 @@
 """The tests of a screen, cut into tiles. A tile holds ranks, and can be evaluated anywhere."""
 
+from __future__ import annotations
+
 import abc
 import dataclasses
 import math
@@ -83,7 +85,7 @@ class Groups(Source):
                 census[_inputs.by_size(counts)[0]] += len(members)
         return census
 
-    def tiles(self, statistics: Statistics) -> Iterator["GroupTile"]:
+    def tiles(self, statistics: Statistics) -> Iterator[GroupTile]:
         seconds = max((statistic.seconds for statistic in statistics.values()), default=1e-6)
         for start, block in self.columns[0].blocks(self._rows, int(TASK_SECONDS / seconds)):
             yield GroupTile(start, self.columns[0].rank(block, self._rng), self._codes, statistics)
@@ -156,7 +158,7 @@ class Pairs(Source):
             return len(statistic.sizes) * (5e-11 * statistic.n**2 + 1.5e-7)
         return statistic.seconds
 
-    def tiles(self, statistics: Statistics) -> Iterator["PairTile"]:
+    def tiles(self, statistics: Statistics) -> Iterator[PairTile]:
         products = self.by_products(statistics.get(self.whole))
         if products:
             height = width = min(PRODUCT_TILE, max(64, max(len(self._x), len(self._y)) // 4))

@@ -85,9 +85,14 @@ class Statistic(abc.ABC):
         check_stop()
         return self.finish(total)
 
-    @property
+    @cached_property
     def n(self) -> int:
         return sum(self.sample)
+
+    @cached_property
+    def m(self) -> Ints:
+        """The sizes as results show them."""
+        return np.array([size if size[1:] else size[0] for size in self.sizes if size])
 
     @property
     def first(self) -> Ints:
@@ -113,7 +118,7 @@ class Statistic(abc.ABC):
             options["ties"] = "keep"
         return options
 
-    @property
+    @cached_property
     def call_options(self) -> dict[str, Any]:
         """The options with which a call gives this statistic, whatever the defaults."""
         method = {"method": self.name} if len(self.sample) == 1 else {}

@@ -37,12 +37,12 @@ class KSample(Statistic):
     def _m(self) -> list[int]:
         return [m for (m,) in self.sizes]
 
-    @property
+    @cached_property
     def _by_pairs(self) -> bool:
         # Halves alone need only the intervals at the ends, which is O(N).
         return self.axes[0].cuts is None and self._m != [2] and not self.maximum
 
-    @property
+    @cached_property
     def seconds(self) -> float:
         atoms, groups = self.axes[0].atoms, len(self.sample)
         if self.maximum:
@@ -56,7 +56,7 @@ class KSample(Statistic):
             steps = (inner + 8 * atoms) * (groups + 1) / 2 + atoms * len(self._m)
         return 6e-10 * (steps + 12 * self.n)
 
-    @property
+    @cached_property
     def memory(self) -> int:
         width = (self._m[-1] if self.maximum else len(self._m)) + 16
         return 64 * self.n + self.axes[0].atoms * (64 * width + 4 * len(self.sample))

@@ -109,7 +109,7 @@ class Penalized(Statistic):
     def divisible(self) -> bool:
         return self.plain.divisible
 
-    @property
+    @cached_property
     def call_options(self) -> dict[str, Any]:
         return self.plain.call_options
 

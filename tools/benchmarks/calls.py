@@ -22,15 +22,17 @@ def calls() -> None:
     """One test, the import, and a million look-ups."""
     rng, rows = np.random.default_rng(0), []
     x, groups = rng.normal(size=100), np.arange(100) % 2
-    table = ddpstat.null_table(group_sizes=(50, 50), n_resamples=100_000)
-    ours = typical_time(lambda: ddpstat.ksample_test(x, groups=groups), 4)
-    title = "`ksample_test`, 50 + 50, table loaded"
-    if peer.available():
-        setup = "t <- hhg.univariate.ks.nulltable(c(50, 50), mmax = 17, nr.replicates = 1000)"
+    # The default sizes of R's table and of ours. R's look-up slows as its table grows.
+    for size in (1000, 10_000):
+        test = partial(ddpstat.ksample_test, x, groups=groups, n_resamples=size)
+        title, before = f"`ksample_test`, 50 + 50, table of {size:,} loaded", typical_time(test, 2)
+        if not peer.available():
+            rows.append([title, in_units(before), "", "", ""])
+            continue
+        setup = f"t <- hhg.univariate.ks.nulltable(c(50, 50), mmax = 17, nr.replicates = {size})"
         call = "hhg.univariate.ks.combined.test(x, y, NullTable = t)$MinP.pvalue"
-        rows.append(_row(title, ours, "R HHG", peer.timed(call, setup, x=x, y=groups)[0]))
-    else:
-        rows.append([title, in_units(ours), "", "", ""])
+        theirs = peer.timed(call, setup, x=x, y=groups)[0]
+        rows.append(_row(title, (before + typical_time(test, 2)) / 2, "R HHG", theirs))
 
     ours, bare = (
         float(np.median([in_a_process("-c", f"import {names}")[0] for _ in range(11)]))
@@ -38,6 +40,7 @@ def calls() -> None:
     )
     rows.append(_row("`import ddpstat`", ours, "`import numpy, h5py`", bare))
 
+    table = ddpstat.null_table(group_sizes=(50, 50), n_resamples=100_000)
     statistics = table.quantile(rng.random(1_000_000))
     columns = list(zip(table._curves.quantiles, statistics.T, strict=False))
     bare = typical_time(lambda: [np.searchsorted(*column) for column in columns], 4)

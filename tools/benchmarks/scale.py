@@ -106,7 +106,7 @@ def real_files() -> None:
         "golub_leukemia.csv": ["--groups", "class"],
         "hughes_chr1_10genes.csv": ["--atoms", "none", "--n-resamples", "3000"],
         "spellman_cdc15.csv": ["--exclude", "time"],
-        "who.csv": [],
+        "who.csv": ["--n-resamples", "2000"],
     }
     command = [
         "-m",

@@ -22,7 +22,7 @@ def calls() -> None:
     """One test, the import, and a million look-ups."""
     rng, rows = np.random.default_rng(0), []
     x, groups = rng.normal(size=100), np.arange(100) % 2
-    # The default sizes of R's table and of ours. R's look-up slows as its table grows.
+    # The default sizes of R's table and of ours.
     for size in (1000, 10_000):
         test = partial(ddpstat.ksample_test, x, groups=groups, n_resamples=size)
         title, before = f"`ksample_test`, 50 + 50, table of {size:,} loaded", typical_time(test, 2)

@@ -89,7 +89,8 @@ class Observed:
             for total in runner.map_here(share, range(parts), at_once):
                 shares.append(total)
                 advance(1)
-        return statistic.finish((np.max if statistic.maximum else np.sum)(shares, axis=0))[0]
+        stacked = np.array(shares)
+        return statistic.finish(stacked.max(0) if statistic.maximum else stacked.sum(0))[0]
 
 
 def of_pair(

@@ -39,7 +39,7 @@ class NullDB:
     """
 
     def __init__(self, *paths: str | os.PathLike[str]) -> None:
-        names = list(map(os.fspath, paths))
+        names = [os.fspath(path) for path in paths]
         if not names or not all(names):
             raise ValueError("a null database needs the name of a directory")
         self._paths = tuple(map(_absolute, names))

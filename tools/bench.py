@@ -1,6 +1,6 @@
 """The benchmark: ddpstat beside R HHG where that is installed, as ratios within one run.
 
-With no arguments it runs the first four parts, in about ten minutes. The rest take longer.
+With no arguments it runs the first four parts, in about a quarter of an hour.
 """
 
 import sys

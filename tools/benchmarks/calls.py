@@ -51,7 +51,7 @@ def calls() -> None:
 
 
 def threads() -> None:
-    """Two threads against one."""
+    """Two threads against one, as the mean of seven alternating rounds."""
     x, y = np.random.default_rng(0).normal(size=(2, 1000))
 
     def build(*words: str) -> Callable[[int], None]:
@@ -72,7 +72,8 @@ def threads() -> None:
     }
     rows = []
     for title, work in works.items():
-        rounds = [[typical_time(partial(work, workers), 2) for workers in (1, 2)] for _ in range(3)]
-        one, two = np.median(rounds, axis=0)
-        rows.append([title, in_units(one), in_units(two), f"{one / two:.2f}x"])
-    print_table(["Work", "One thread", "Two", "Gain"], rows)
+        rounds = [[typical_time(partial(work, workers), 2) for workers in (1, 2)] for _ in range(7)]
+        (one, two), gains = np.mean(rounds, axis=0), [one / two for one, two in rounds]
+        spread = f"{min(gains):.2f} to {max(gains):.2f}"
+        rows.append([title, in_units(one), in_units(two), f"{one / two:.2f}x", spread])
+    print_table(["Work", "One thread", "Two", "Gain", "In single rounds"], rows)

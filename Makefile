@@ -2,7 +2,7 @@
 # install is editable and the kernels are compiled in place.
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(wildcard ddpstat/*.pyx ddpstat/*.pxd ddpstat/_loops/*.h)
+KERNELS := $(wildcard ddpstat/_kernels/*.pyx ddpstat/_kernels/*.pxd ddpstat/_kernels/loops/*.h)
 
 .PHONY: demo test lint clean
 
@@ -20,7 +20,7 @@ lint: .venv/installed
 	$(BIN)/mypy
 
 clean:
-	rm -rf .venv build dist *.egg-info ddpstat/*.so demo.png
+	rm -rf .venv build dist *.egg-info ddpstat/_kernels/*.so demo.png
 
 .venv/installed: pyproject.toml setup.py $(KERNELS)
 	@echo "Installing into .venv and compiling, which takes a minute or two"

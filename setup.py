@@ -16,13 +16,15 @@ setup(
     ext_modules=cythonize(
         [
             Extension(
-                f"ddpstat.{source.stem}",
+                f"ddpstat._kernels.{source.stem}",
                 [source.as_posix()],
-                include_dirs=["ddpstat/_loops"],
-                depends=sorted(path.as_posix() for path in Path("ddpstat/_loops").glob("*.h")),
+                include_dirs=["ddpstat/_kernels/loops"],
+                depends=sorted(
+                    path.as_posix() for path in Path("ddpstat/_kernels/loops").glob("*.h")
+                ),
                 extra_compile_args=FLAGS,
             )
-            for source in sorted(Path("ddpstat").glob("*.pyx"))
+            for source in sorted(Path("ddpstat/_kernels").glob("*.pyx"))
         ],
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={

@@ -5,27 +5,39 @@
 0.0079
 """
 
-from ddpstat._hhg_tests import hhg_ksample_test, hhg_test
-from ddpstat._information import mutual_information
-from ddpstat._rank_tests import (
+from ddpstat._api.hhg import hhg_ksample_test, hhg_test
+from ddpstat._api.information import mutual_information
+from ddpstat._api.rank_tests import (
     independence_statistic,
     independence_test,
     ksample_statistic,
     ksample_test,
     null_table,
 )
-from ddpstat._results import Partition, Result, StatisticResult
-from ddpstat._screen.result import ScreenResult
-from ddpstat._screens import screen_groups, screen_pairs
+from ddpstat._api.screens import screen_groups, screen_pairs
+from ddpstat._inference.results import Partition, Result, StatisticResult
+from ddpstat._runtime.warnings import (
+    InputWarning,
+    ResolutionWarning,
+    StorageWarning,
+    TiesWarning,
+    UntestedWarning,
+)
+from ddpstat._screening.result import ScreenResult
 from ddpstat._statistics import Penalty
 from ddpstat._version import __version__
 
 __all__ = [
+    "InputWarning",
     "Partition",
     "Penalty",
+    "ResolutionWarning",
     "Result",
     "ScreenResult",
     "StatisticResult",
+    "StorageWarning",
+    "TiesWarning",
+    "UntestedWarning",
     "__version__",
     "hhg_ksample_test",
     "hhg_test",

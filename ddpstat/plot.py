@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ddpstat import _inputs
-from ddpstat._extras import require
-from ddpstat._ranking import Ranked
-from ddpstat._results import Result
-from ddpstat._screen.result import ScreenResult
+from ddpstat._data import inputs
+from ddpstat._data.ranking import Ranked
+from ddpstat._inference.results import Result
+from ddpstat._runtime.checks import check_count
+from ddpstat._runtime.extras import require
+from ddpstat._runtime.types import Floats, Ints
+from ddpstat._screening.result import ScreenResult
 from ddpstat._statistics.axis import Axis
-from ddpstat._statistics.options import check_count
-from ddpstat._types import Floats, Ints
 
 __all__ = ["dependence", "groups", "pvalues", "screen"]
 
@@ -66,7 +66,7 @@ def dependence(
     >>> dependence(x, np.sin(5 * x), m=6).get_xlabel()
     'rank of x'
     """
-    (x_values, x_missing), (y_values, y_missing) = _inputs.paired(x, y)
+    (x_values, x_missing), (y_values, y_missing) = inputs.paired(x, y)
     used, rng = ~(x_missing | y_missing), np.random.default_rng(rng)
     ranks = [np.argsort(Ranked.of(values[used], rng).order) for values in (x_values, y_values)]
     n = len(ranks[0])
@@ -105,7 +105,7 @@ def groups(
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['sample 1', 'sample 2']
     """
-    (values, missing), (codes, names) = _inputs.pooled(samples, groups)
+    (values, missing), (codes, names) = inputs.pooled(samples, groups)
     used = ~missing & (codes >= 0)
     labels = codes[used][Ranked.of(values[used], np.random.default_rng(rng)).order]
     bounds, kernel = _smoother(len(labels), m)

@@ -2,12 +2,13 @@
 
 import functools
 
+from ddpstat._runtime.checks import check_choice
 from ddpstat._statistics.adp import Adp
 from ddpstat._statistics.base import Statistic
 from ddpstat._statistics.ddp import Ddp
 from ddpstat._statistics.hhg import HhgOnRanks
 from ddpstat._statistics.ksample import KSample
-from ddpstat._statistics.options import Options, Sample, check_choice
+from ddpstat._statistics.options import Options, Sample
 from ddpstat._statistics.penalized import Penalty, penalize
 
 __all__ = ["METHODS", "Options", "Penalty", "Sample", "Statistic", "resolve"]

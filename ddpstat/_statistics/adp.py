@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ddpstat import _adp, _simd
-from ddpstat._parallel import check_stop, stop_flag
+from ddpstat._kernels import _adp, _simd
+from ddpstat._runtime.parallel import check_stop, stop_flag
+from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._statistics.base import Cuts, Statistic
 from ddpstat._statistics.logs import difference, k_log_k
 from ddpstat._statistics.options import Options, Sample, default_independence_size
-from ddpstat._types import Flag, Floats, Ints, Size
 
 NO_LARGE_MAXIMUM = (
     "the ADP maximum stops at m = 3: it has to score every partition, and 4 by 4 has N^6 of them."

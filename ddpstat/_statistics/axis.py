@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddpstat._types import Floats, Ints
+from ddpstat._runtime.types import Floats, Ints
 
 # Smaller shares change no sum, and their products would be subnormal, which is slow.
 NEGLIGIBLE = 1e-150

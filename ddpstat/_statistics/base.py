@@ -8,10 +8,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ddpstat._parallel import check_stop, stop_flag
+from ddpstat._runtime.parallel import check_stop, stop_flag
+from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._statistics.axis import Axis
 from ddpstat._statistics.options import Options, Sample
-from ddpstat._types import Flag, Floats, Ints, Size
 from nulldb import TableKey
 
 

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ddpstat import _ddp, _simd
-from ddpstat._parallel import stop_flag
+from ddpstat._kernels import _ddp, _simd
+from ddpstat._runtime.parallel import stop_flag
+from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._statistics.axis import Axis, flushed
 from ddpstat._statistics.base import Cuts, Statistic
 from ddpstat._statistics.logs import k_log_k
 from ddpstat._statistics.options import Options, Sample, default_independence_size
-from ddpstat._types import Flag, Floats, Ints, Size
 
 NO_LARGE_MAXIMUM = (
     "the DDP maximum stops at m = 4: it has to score every partition, and there are N^(m-1) of"

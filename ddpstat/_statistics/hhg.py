@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ddpstat import _hhg
-from ddpstat._parallel import stop_flag
+from ddpstat._kernels import _hhg
+from ddpstat._runtime.parallel import stop_flag
+from ddpstat._runtime.types import Array, Flag, Floats, Ints, Size
 from ddpstat._statistics.axis import Axis
 from ddpstat._statistics.base import Cuts, Statistic
 from ddpstat._statistics.logs import k_log_k
 from ddpstat._statistics.options import Options, Sample
 from ddpstat._statistics.space import Space
-from ddpstat._types import Array, Flag, Floats, Ints, Size
 
 MOST_POINTS = 65_535
 

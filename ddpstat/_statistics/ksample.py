@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ddpstat import _ksample, _simd
-from ddpstat._parallel import stop_flag
+from ddpstat._kernels import _ksample, _simd
+from ddpstat._runtime.parallel import stop_flag
+from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._statistics.base import Cuts, Statistic
 from ddpstat._statistics.logs import difference, k_log_k
 from ddpstat._statistics.options import Options, Sample
-from ddpstat._types import Flag, Floats, Ints, Size
 
 
 class KSample(Statistic):

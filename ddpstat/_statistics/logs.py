@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ddpstat._types import Floats
+from ddpstat._runtime.types import Floats
 
 
 def k_log_k(n: int, corrected: bool = False) -> Floats:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ddpstat._runtime.checks import check_choice
+from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._statistics.base import Cuts, Statistic
-from ddpstat._statistics.options import Options, Sample, check_choice
-from ddpstat._types import Flag, Floats, Ints, Size
+from ddpstat._statistics.options import Options, Sample
 from nulldb import TableKey
 
 PENALTIES = ("poisson", "binomial", "uniform", "ds")

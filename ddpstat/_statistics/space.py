@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from ddpstat import _hhg
-from ddpstat._parallel import check_stop, stop_flag
-from ddpstat._types import Floats, Ints
+from ddpstat._kernels import _hhg
+from ddpstat._runtime.parallel import check_stop, stop_flag
+from ddpstat._runtime.types import Floats, Ints
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
-from ddpstat._extras import require
+from ddpstat._runtime.extras import require
 from ddpstat._statistics import METHODS, Penalty
 from ddpstat._statistics.penalized import PENALTIES
 from ddpstat._version import __version__

@@ -5,11 +5,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from ddpstat import _build
-from ddpstat._checkpoints import PiecesOnDisk
-from ddpstat._parallel import Runner
-from ddpstat._rank_tests import sample_of
-from ddpstat._recipe import Recipe, check_depth
+from ddpstat._api.rank_tests import sample_of
+from ddpstat._nulls import build
+from ddpstat._nulls.pieces import PiecesOnDisk
+from ddpstat._nulls.recipe import Recipe, check_depth
+from ddpstat._runtime.parallel import Runner
 from ddpstat._statistics import Options, resolve
 from ddpstat.tools import _command
 from nulldb import NullDB, NullTable, TableNotFoundError
@@ -64,21 +64,19 @@ def _run(flags: argparse.Namespace) -> None:
     ):
         for recipe in recipes:
             if not flags.merge and not _existing(db, recipe, flags):
-                _build.check_build(
-                    recipe, runner, flags.force, flags.shard[1] if flags.shard else 1
-                )
+                build.check_build(recipe, runner, flags.force, flags.shard[1] if flags.shard else 1)
         for recipe in recipes:
             if table := _existing(db, recipe, flags):
                 outcome = f"skipped, already there: {table.id}"
             elif flags.shard:
                 pieces = PiecesOnDisk(db.paths[0], recipe)
                 pieces.open(flags.shard)
-                _build.compute(recipe, runner, pieces, flags.shard)
+                build.compute(recipe, runner, pieces, flags.shard)
                 outcome = "shard {}/{} done".format(*flags.shard)
             elif flags.merge:
-                outcome = f"merged: {_build.merge(db, recipe, runner).id}"
+                outcome = f"merged: {build.merge(db, recipe, runner).id}"
             else:
-                outcome = f"built: {_build.build_into(db, recipe, runner, db.add).id}"
+                outcome = f"built: {build.build_into(db, recipe, runner, db.add).id}"
             print(f"{recipe.statistic.key}: {outcome}", flush=True)
 
 

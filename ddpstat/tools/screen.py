@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddpstat import __version__, _files, screen_groups, screen_pairs
-from ddpstat._screen.multiplicity import CORRECTIONS
+from ddpstat import __version__, _io, screen_groups, screen_pairs
+from ddpstat._screening.multiplicity import CORRECTIONS
 from ddpstat.tools import _command
 
 __all__: list[str] = []
@@ -41,11 +41,11 @@ def _parser() -> _command.Parser:
 
 def _run(flags: argparse.Namespace) -> None:
     say = _parser().say
-    _files.check_writable(flags.output)
+    _io.check_writable(flags.output)
     if flags.output and os.path.realpath(flags.output) == os.path.realpath(flags.file):
         raise ValueError(f"the output {flags.output} would replace the data")
     reading = ("groups", "variables_in_rows", "exclude", "sheet", "encoding", "decimal")
-    data = _files.read_dataset(flags.file, **{name: getattr(flags, name) for name in reading})
+    data = _io.read_dataset(flags.file, **{name: getattr(flags, name) for name in reading})
     for note in data.notes:
         say(note)
     if flags.nan_policy == "raise" and (missing := np.isnan(data.values).any(0)).any():
@@ -71,7 +71,7 @@ def _run(flags: argparse.Namespace) -> None:
         ]
         for rows in np.array_split(order, len(order) // _CHUNK_ROWS + 1)
     )
-    _files.write_rows(flags.output, list(columns), chunks)
+    _io.write_rows(flags.output, list(columns), chunks)
     ids = [str(table) for table in result.table_ids.values()]
     tables = f"null table {ids[0]}" if len(ids) == 1 else f"{len(ids)} null tables"
     shown = {name: value for name, value in result.options.items() if name != "m"}

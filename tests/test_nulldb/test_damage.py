@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from nulldb import DamagedTableError, NewerFormatError, NullDB, _memory
-from tools import faults
+from tools.studies import faults
 
 
 def assert_refused(path, table, cause, kind=DamagedTableError):

@@ -1,1 +1,1 @@
-"""The parts of tools/bench.py."""
+"""The parts of the benchmark."""

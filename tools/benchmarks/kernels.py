@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddpstat import _simd
-from ddpstat._build import replicates
-from ddpstat._recipe import Recipe
+from ddpstat._kernels import _simd
+from ddpstat._nulls.build import replicates
+from ddpstat._nulls.recipe import Recipe
 from ddpstat._statistics import Options, Sample, Statistic, resolve
 from ddpstat._statistics.hhg import HhgOnData
 from ddpstat._statistics.space import Space

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import ddpstat
-from ddpstat import _files
+from ddpstat import _io
 from tools.benchmarks import peer
 from tools.measure import SHARED_DATA, in_a_process, in_units, print_table, typical_time
 
@@ -61,7 +61,7 @@ def huge_table() -> None:
 
 def golub() -> None:
     """The Golub screen with its table, beside the same loop in R, on one thread."""
-    data = _files.read_dataset(SHARED_DATA / "golub_leukemia.csv", groups="class")
+    data = _io.read_dataset(SHARED_DATA / "golub_leukemia.csv", groups="class")
     start = time.perf_counter()
     result = ddpstat.screen_groups(data.values, data.groups, n_resamples=100_000, rng=0, workers=1)
     ours = time.perf_counter() - start

@@ -1,0 +1,1 @@
+"""From users' values to arrangements: containers, labels, ranks and strata."""

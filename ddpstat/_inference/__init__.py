@@ -1,0 +1,1 @@
+"""One test: p-values, bounds, effects and results."""

@@ -1,0 +1,216 @@
+"""What a single test or statistic returns."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ddpstat._data.ranking import Observed
+from ddpstat._runtime.parallel import Runner
+from ddpstat._runtime.types import Array, Floats, Ints, Size
+from ddpstat._statistics import Statistic
+from ddpstat._statistics.penalized import Penalized
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Partition:
+    """The partition that attains a maximum, in the data's own units.
+
+    Attributes
+    ----------
+    x, y : array
+        The cut points on each variable, rising. `y` is empty for K samples. A cut lies midway
+        between two neighbouring values, or for DDP on a point. Named categories count as their
+        codes, and periods give the first one after the cut. For `hhg_test` they are the ends of
+        the ball about the first point, or only its radius for vectors and distances.
+    points : array of int
+        For DDP and HHG, the rows of the input that define the partition.
+
+    Examples
+    --------
+    >>> from ddpstat import ksample_statistic
+    >>> ksample_statistic([1, 2, 8, 9], [4, 5, 6], aggregate="max").partition(3).x
+    array([3., 7.])
+    """
+
+    x: Array
+    y: Array
+    points: Ints
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class _Common:
+    m: Ints
+    n: int
+    options: dict[str, Any]
+    _partition: Callable[[Size], Partition] | None = dataclasses.field(repr=False)
+
+    def _partition_at(self, m: Any) -> Partition:
+        if self.options["aggregate"] != "max":
+            raise ValueError("a sum has no best partition; use aggregate='max'")
+        if self._partition is None:
+            raise ValueError("there is no best partition, because the statistic is NaN")
+        size = tuple(np.atleast_1d(m).tolist())
+        if list(size) not in self.m.reshape(len(self.m), -1).tolist():
+            raise ValueError(f"m = {m} is not among the sizes of this result: {self.m.tolist()}")
+        return self._partition(size)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class StatisticResult(_Common):
+    """A statistic at each partition size.
+
+    Attributes
+    ----------
+    m : array of int
+        The sizes; for rectangular partitions, rows of (m_x, m_y).
+    values : array
+        A sum is the mean score over partitions, divided by N. A maximum is the raw score.
+    n : int
+    options : dict
+        The statistic's options, as resolved.
+
+    Examples
+    --------
+    >>> from ddpstat import independence_statistic
+    >>> independence_statistic(range(9), [4, 3, 2, 1, 0, 5, 6, 7, 8]).m
+    array([2, 3])
+    """
+
+    values: Floats
+
+    def partition(self, m: int | tuple[int, int] | None = None) -> Partition:
+        """For a maximum, the best partition of size `m`; by default, of the largest size."""
+        return self._partition_at(self.m[-1] if m is None else m)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result(_Common):
+    """The result of a test.
+
+    Attributes
+    ----------
+    statistic : float
+        The least p-value over sizes; for Fisher, minus the sum of their logs; for a penalty, the
+        penalised score. With one size, that size's own statistic.
+    pvalue, pvalue_error : float
+        The p-value, and its standard error from sampling the null.
+    at_floor : bool
+        The p-value is the smallest that the table can give.
+    is_tail_estimate : bool
+        The p-value comes from rare-event sampling; see `min_pvalue`.
+    m, statistics, pvalues : array
+        The partition sizes, and the statistic and p-value of each by itself.
+    m_best : int or (int, int)
+        The size with the strongest evidence. None if the result is NaN.
+    n, n_resamples : int
+        The points used, and the size of the null table.
+    options : dict
+        The statistic's options, as resolved.
+    table_id : str or None
+        The id of the stored null table, if the test used one.
+
+    Examples
+    --------
+    >>> from ddpstat import ksample_test
+    >>> ksample_test([1, 2, 3, 4, 5], [6, 7, 8, 9, 10])
+    Result(statistic=0.007937, pvalue=0.007937, m_best=..., n=10, n_resamples=252, at_floor=True)
+    """
+
+    statistic: float
+    pvalue: float
+    statistics: Floats
+    pvalues: Floats
+    m_best: int | Size | None
+    n_resamples: int
+    at_floor: bool
+    pvalue_error: float
+    is_tail_estimate: bool
+    table_id: str | None
+
+    def __repr__(self) -> str:
+        tail = f" (tail estimate, error {self.pvalue_error:.1g})" * self.is_tail_estimate
+        return (
+            f"Result(statistic={self.statistic:.4g}, pvalue={self.pvalue:.4g}{tail},"
+            f" m_best={self.m_best}, n={self.n}, n_resamples={self.n_resamples},"
+            f" at_floor={self.at_floor})"
+        )
+
+    def partition(self, m: int | tuple[int, int] | None = None) -> Partition:
+        """For a maximum, the best partition of size `m`; by default, of `m_best`."""
+        return self._partition_at(self.m_best if m is None else m)
+
+
+def sizes_of(statistic: Statistic) -> Ints:
+    return statistic.m.copy()
+
+
+def options_of(statistic: Statistic, combine: Any = None) -> dict[str, Any]:
+    """Every option that shapes the result, in the form that a call takes."""
+    options = {"ties": "random"} | statistic.call_options
+    if combine is not None:
+        options["combine"] = statistic.penalty if isinstance(statistic, Penalized) else combine
+    return options
+
+
+def common_fields(observed: Observed, combine: Any = None) -> dict[str, Any]:
+    statistic = observed.statistic
+    has_partition = statistic.maximum and observed.arrangement is not None
+    return {
+        "m": sizes_of(statistic),
+        "n": statistic.n,
+        "options": options_of(statistic, combine),
+        "_partition": _BestPartition(observed) if has_partition else None,
+    }
+
+
+def undefined(fields: dict[str, Any]) -> Result:
+    nans = np.full(len(fields["m"]), np.nan)
+    return Result(
+        **fields,
+        statistic=np.nan,
+        pvalue=np.nan,
+        statistics=nans,
+        pvalues=nans.copy(),
+        m_best=None,
+        n_resamples=0,
+        at_floor=False,
+        pvalue_error=np.nan,
+        is_tail_estimate=False,
+        table_id=None,
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class _BestPartition:
+    observed: Observed
+
+    def __call__(self, size: Size) -> Partition:
+        statistic, arrangement = self.observed.statistic, np.asarray(self.observed.arrangement)
+        with Runner() as runner:
+            cuts = runner.call(lambda: statistic.best_cuts(arrangement, size))
+        if not any(cuts):
+            raise ValueError(
+                "no partition of that size has every expected count above min_expected"
+            )
+        x, y = self.observed.variables[0], self.observed.variables[-1]
+        ranks = np.array(cuts.points, int)
+        points = np.asarray(self.observed.rows)[x.order[ranks]]
+        if cuts.x or cuts.y:
+            return Partition(_midpoints(x.values, cuts.x), _midpoints(y.values, cuts.y), points)
+        return Partition(x.values[ranks], y.values[np.sort(arrangement[ranks])], points)
+
+
+def _midpoints(ordered: Array, ranks: tuple[int, ...]) -> Array:
+    low, high = ordered[np.array(ranks, int) - 1], ordered[np.array(ranks, int)]
+    if ordered.dtype.kind not in "biuf":
+        try:
+            return low + (high - low) / 2
+        except TypeError:  # values such as periods have an order, but nothing between them
+            return high
+    # Next to an infinity, the cut lies just beyond the finite neighbour.
+    low, high = low.astype(float), high.astype(float)
+    beyond = [np.nextafter(high, low), np.nextafter(low, high)]
+    middle = np.nan_to_num(low / 2) + np.nan_to_num(high / 2)
+    return np.select([np.isinf(low), np.isinf(high)], beyond, middle)

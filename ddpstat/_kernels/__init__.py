@@ -1,0 +1,1 @@
+"""The compiled loops. They work on batches, without the GIL."""

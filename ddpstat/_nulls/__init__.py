@@ -1,0 +1,1 @@
+"""Finding, planning, building and extending null tables."""

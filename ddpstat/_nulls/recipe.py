@@ -1,0 +1,89 @@
+"""Everything that decides a table's values, and what building it costs."""
+
+import dataclasses
+import hashlib
+import math
+from typing import Any
+
+from ddpstat._nulls import splitting
+from ddpstat._runtime.checks import check_count
+from ddpstat._runtime.parallel import TASK_SECONDS
+from ddpstat._schemes import base
+from ddpstat._statistics import Statistic
+from nulldb._key import to_json
+
+DEFAULT_RESAMPLES = 10_000
+# Down to the p-value that this many resamples resolve, they are cheaper than a tail.
+MOST_PLAIN = 1_000_000
+# A tail is joined to this many resamples, where both have an error of a few percent.
+BODY_OF_TAIL = 100_000
+LEAST_MIN_PVALUE = 1e-20
+
+
+def check_depth(n_resamples: Any, min_pvalue: Any) -> tuple[int | None, float | None]:
+    if n_resamples is not None:
+        n_resamples = check_count("n_resamples", n_resamples, 1)
+    if min_pvalue is not None:
+        if isinstance(min_pvalue, str) or not LEAST_MIN_PVALUE <= min_pvalue < 1:
+            raise ValueError(f"min_pvalue must lie between 1e-20 and 1, not {min_pvalue!r}")
+        min_pvalue = float(min_pvalue)
+    return n_resamples, min_pvalue
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe:
+    statistic: Statistic
+    rows: int
+    exact: bool
+    seed: int
+    tail_to: float | None = None
+
+    @classmethod
+    def plan(
+        cls,
+        statistic: Statistic,
+        n_resamples: int | None = None,
+        min_pvalue: float | None = None,
+        seed: int | None = None,
+    ) -> "Recipe":
+        """The cheapest table with at least `n_resamples` that resolves `min_pvalue`."""
+        rows, tail_to, extra = n_resamples or DEFAULT_RESAMPLES, None, 0
+        if min_pvalue and (needed := math.ceil(2 / min_pvalue)) > rows + 1:
+            if needed <= MOST_PLAIN:
+                rows = needed
+            else:
+                rows, tail_to = max(n_resamples or BODY_OF_TAIL, DEFAULT_RESAMPLES), min_pvalue
+                extra = splitting.evaluations(min_pvalue)
+        if (total := base.count(statistic.sample)) <= rows + extra:
+            return cls(statistic, int(total), True, 0)
+        if seed is None:
+            seed = int(hashlib.sha256(to_json(statistic.key).encode()).hexdigest()[:15], 16)
+        return cls(statistic, rows, False, seed, tail_to)
+
+    @property
+    def evaluations(self) -> int:
+        return self.rows + (splitting.evaluations(self.tail_to) if self.tail_to else 0)
+
+    @property
+    def row_seconds(self) -> float:
+        return self.statistic.seconds + 1e-8 * self.statistic.n + 2e-7 * len(self.statistic.sizes)
+
+    @property
+    def seconds(self) -> float:
+        """On one core. A move in the tail costs more than a shuffle."""
+        moves = self.evaluations - self.rows
+        return self.evaluations * self.row_seconds + moves * (1e-6 + 2e-8 * self.statistic.n)
+
+    @property
+    def replicate_bytes(self) -> int:
+        return 8 * self.rows * len(self.statistic.sizes)
+
+    @property
+    def task_rows(self) -> int:
+        return max(1, min(round(TASK_SECONDS / self.row_seconds), (1 << 21) // self.statistic.n))
+
+    @property
+    def piece_rows(self) -> int:
+        """Rows that are saved together: ten seconds' work, 32 MB or a 32nd of the table at most."""
+        by_size = (1 << 22) // len(self.statistic.sizes)
+        return max(1, min(round(10 / self.row_seconds), by_size, -(-self.rows // 32)))

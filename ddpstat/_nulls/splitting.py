@@ -1,0 +1,161 @@
+"""Multilevel splitting: weighted samples of a null distribution that reach far into its tail.
+
+A population of arrangements is halved at the median of how extreme they are, refilled with copies
+of the better half, and stirred by random moves that keep each one above that median. Every level
+halves the probability, so 34 levels reach 1e-10. The half that is dropped at each level is kept as
+a sample, weighted by the probability of that level.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ddpstat._kernels import _arrange
+from ddpstat._runtime.types import Floats, Ints
+from ddpstat._statistics import Statistic
+
+METHOD = "multilevel splitting"
+RUNS, PARTICLES = 16, 600
+PILOT_ROUNDS, PILOT_RUNS, PILOT_PARTICLES, PLAIN_PILOT = 2, 2, 300, 4000
+MOVES = 10  # evaluations for each particle at each level
+ACCEPTED = 0.4  # the share of moves that the step size is steered to have accepted
+# Minus the log of a tail probability. The last lies beyond any arrangement.
+SURPRISES = np.append(np.arange(80.0), 1e6)
+
+
+def evaluations(min_pvalue: float) -> int:
+    """The most evaluations of the statistic that a tail takes."""
+    particles = RUNS * PARTICLES + PILOT_ROUNDS * PILOT_RUNS * PILOT_PARTICLES
+    return PLAIN_PILOT + particles * (1 + MOVES * math.ceil(-math.log2(min_pvalue)))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Run:
+    statistics: Floats  # sizes by samples
+    weights: Floats
+    evaluations: int
+
+
+def calibrate(runs: Sequence[Run], tolerances: Floats) -> Floats:
+    """For each size, the value at each of SURPRISES, continued in a line past the samples.
+
+    This puts the sizes on one scale, so that the sampler climbs the tail of each, whichever kind
+    of dependence that takes. A poor scale costs precision, but brings no bias.
+    """
+    weights = np.concatenate([run.weights for run in runs]) / len(runs)
+    scale = []
+    for column, tolerance in enumerate(tolerances):
+        values = np.concatenate([run.statistics[column] for run in runs])
+        order = np.argsort(-values, kind="stable")
+        reached = np.searchsorted(np.cumsum(weights[order]), np.exp(-SURPRISES[:-1]))
+        known = values[order[np.minimum(reached[reached >= 20], len(order) - 1)]]
+        back = min(3, len(known) - 1)
+        slope = (known[-1] - known[-1 - back]) / max(back, 1)
+        beyond = known[-1] + slope * (SURPRISES[len(known) :] - len(known) + 1)
+        scale.append(np.concatenate([known, beyond]) + 8 * tolerance * SURPRISES)
+    return np.array(scale)
+
+
+def plain_run(statistic: Statistic, bits: np.random.PCG64) -> Run:
+    batches = (_shuffled(statistic, PLAIN_PILOT // 20, bits) for _ in range(20))
+    values = np.concatenate([statistic.evaluate(rows) for rows in batches])
+    return Run(values.T, np.full(len(values), 1 / len(values)), len(values))
+
+
+def split(
+    statistic: Statistic, scale: Floats, min_pvalue: float, particles: int, bits: np.random.PCG64
+) -> Run:
+    rng, tolerances = np.random.Generator(bits), statistic.tolerances
+    rows = _shuffled(statistic, particles, bits)
+    values = statistic.evaluate(rows)
+    samples, weights, probability, step, spent = [], [], 1.0, statistic.n / 4, particles
+    while probability > min_pvalue:
+        surprise = np.max(
+            [np.interp(*each, SURPRISES) for each in zip(values.T, scale, strict=True)], 0
+        )
+        level = np.sort(surprise)[particles // 2 - 1]
+        bars = np.array([np.interp(level, SURPRISES, knots) for knots in scale]) + tolerances
+        alive = (values > bars).any(1)
+        if not alive.any():
+            break
+        samples.append(values[~alive])
+        weights.append(np.full(len(samples[-1]), probability / particles))
+        probability *= alive.mean()
+        parents = np.resize(rng.permutation(np.flatnonzero(alive)), particles)
+        rows, values = rows[parents], values[parents]
+        step, used = _stir(statistic, rows, values, bars, step, rng)
+        spent += used
+    samples.append(values)
+    weights.append(np.full(particles, probability / particles))
+    return Run(np.concatenate(samples).T, np.concatenate(weights), spent)
+
+
+def _shuffled(statistic: Statistic, count: int, bits: np.random.PCG64) -> Ints:
+    return _arrange.shuffled(statistic.first, bits.random_raw((count, statistic.n)))
+
+
+def _stir(
+    statistic: Statistic,
+    rows: Ints,
+    values: Floats,
+    bars: Floats,
+    step: float,
+    rng: np.random.Generator,
+) -> tuple[float, int]:
+    """Move the particles in place. Returns the new step size and the evaluations used.
+
+    Every move is as likely as its reverse, so keeping those that stay above a bar leaves the
+    particles uniform over the arrangements that are above one.
+    """
+    (particles, n), spent = rows.shape, 0
+    swapped = particles * 3 // 4
+    for sweep in range(5 * MOVES):
+        if spent > (MOVES - 1) * particles:
+            break
+        # Moving the inverse of a permutation moves points along the other axis.
+        inverse = len(statistic.sample) == 1 and sweep % 2 == 1
+        chosen = rng.permutation(particles)
+        moved = _inverted(rows[chosen]) if inverse else rows[chosen]
+        _swap_points(moved[:swapped], step, rng)
+        moved[swapped:] = _move_stretches(moved[swapped:], rng)
+        moved = _inverted(moved) if inverse else moved
+        changed = np.flatnonzero((moved != rows[chosen]).any(1))
+        proposed = statistic.evaluate(moved[changed])
+        kept = np.asarray((proposed > bars).any(1))
+        rows[chosen[changed[kept]]] = moved[changed[kept]]
+        values[chosen[changed[kept]]] = proposed[kept]
+        spent += len(changed)
+        share = kept[changed < swapped].mean() if (changed < swapped).any() else 1
+        step = min(max(step * math.exp(2 * (share - ACCEPTED)), 2 / n), n / 4)
+    return step, spent
+
+
+def _inverted(rows: Ints) -> Ints:
+    inverse = np.empty_like(rows)
+    np.put_along_axis(inverse, rows, np.arange(rows.shape[1], dtype=rows.dtype), axis=1)
+    return inverse
+
+
+def _swap_points(rows: Ints, step: float, rng: np.random.Generator) -> None:
+    """About `step` swaps in each row; or below 1, one swap over that share of the row's length."""
+    count, n = rows.shape
+    steps = step * np.power(4, rng.uniform(-1, 1, count))
+    row = np.repeat(np.arange(count, dtype=np.int64), np.maximum(steps.round(), 1).astype(int))
+    reach = np.minimum(np.ceil(steps * n), n - 1).astype(np.int64)[row]
+    one = rng.integers(n, size=len(row))
+    _arrange.swap(rows, row, one, (one + rng.integers(1, reach + 1)) % n)
+
+
+def _move_stretches(rows: Ints, rng: np.random.Generator) -> Ints:
+    """Reverse or rotate a stretch of each row, which carries a pattern from one mode to another."""
+    count, n = rows.shape
+    ends = np.clip(rng.integers(-n // 8, n + n // 8 + 1, (2, count, 1)), 0, n - 1)
+    first, last, place = ends.min(0), ends.max(0), np.arange(n)
+    length, kind = last - first + 1, rng.integers(4, size=(count, 1))
+    turn = np.select([kind == 0, kind == 1], [1, -1], rng.integers(length))
+    source = np.where(kind == 3, first + last - place, first + (place - first + turn) % length)
+    return np.take_along_axis(rows, np.where((place < first) | (place > last), place, source), 1)

@@ -1,0 +1,1 @@
+"""Threads and executors, limits, warnings and optional imports."""

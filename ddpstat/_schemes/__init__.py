@@ -1,0 +1,1 @@
+"""What the null hypothesis may shuffle, one module for each scheme."""

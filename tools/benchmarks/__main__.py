@@ -1,0 +1,19 @@
+"""The benchmark: ddpstat beside R HHG where that is installed, as ratios within one run.
+
+With no arguments it runs the first four parts, in about a quarter of an hour.
+"""
+
+import sys
+from pathlib import Path
+
+# So that it also runs as a script.
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
+
+from tools.benchmarks.calls import calls, threads
+from tools.benchmarks.kernels import growth, kernels, paths
+from tools.benchmarks.scale import all_pairs, golub, huge_table, memory, real_files, study
+from tools.measure import run_parts
+
+if __name__ == "__main__":
+    quick = [kernels, growth, calls, threads]
+    run_parts(__doc__, [*quick, paths, golub, memory, huge_table, study, all_pairs, real_files], 4)

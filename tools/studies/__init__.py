@@ -1,0 +1,1 @@
+"""The slow studies of level, power and faults that the manual reports."""

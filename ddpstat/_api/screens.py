@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ddpstat._data import inputs
-from ddpstat._data.matrix import Columns, check_indexes
+from ddpstat._data.matrix import as_matrix, check_indexes
 from ddpstat._nulls.request import Request
 from ddpstat._runtime.parallel import Runner
 from ddpstat._runtime.types import AtomsOption, DatabaseOption, SizeOption
@@ -72,7 +72,7 @@ def screen_groups(
     options = Options("adp", m, m_max, score, aggregate, atoms=atoms, combine=combine, ties=ties)
     request = Request(n_resamples, min_pvalue, db, build, force)
     screen = Screen(options, request, nan_policy, correction, max_qvalue)
-    columns, codes = Columns(X, "X"), inputs.as_labels(groups).codes
+    columns, codes = as_matrix(X, "X"), inputs.as_labels(groups).codes
     inputs.check_lengths("the rows of X", columns.rows, "groups", len(codes))
     check_indexes(X, groups, "X and groups")
     if nan_policy != "omit" and (codes < 0).any():
@@ -138,7 +138,7 @@ def screen_pairs(
     )
     request = Request(n_resamples, min_pvalue, db, build, force)
     screen = Screen(options, request, nan_policy, correction, max_qvalue)
-    x, y = Columns(X, "X"), None if Y is None else Columns(Y, "Y")
+    x, y = as_matrix(X, "X"), None if Y is None else as_matrix(Y, "Y")
     if y is not None:
         inputs.check_lengths("the rows of X", x.rows, "of Y", y.rows)
         check_indexes(X, Y, "X and Y")

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ddpstat._data.inputs import Mask, Values, as_array
+from ddpstat._data.values import Values, as_array
 from ddpstat._runtime.checks import check_choice
-from ddpstat._runtime.types import Array, Floats
+from ddpstat._runtime.types import Array, Floats, Mask
 
 
 def read(data: Any, name: str, metric: str) -> Values:

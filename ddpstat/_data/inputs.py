@@ -1,138 +1,32 @@
-"""Users' values and labels as plain arrays, with masks of what is missing. No input is changed."""
+"""The data of one test: variables paired or pooled, and the rows that can be used."""
 
-import contextlib
 import functools
-import sys
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ddpstat._data.containers import is_a, is_anndata, join, row_labels, unpack
+from ddpstat._data.labels import Labels, as_labels
+from ddpstat._data.values import Values, as_values, ordinal_scale
 from ddpstat._runtime.checks import check_choice
-from ddpstat._runtime.types import Array, Ints
+from ddpstat._runtime.types import Array, Ints, Mask
 from ddpstat._runtime.warnings import InputWarning, warn
 
-Mask = NDArray[np.bool_]
-
-
-class Values(NamedTuple):
-    values: Array
-    missing: Mask
-
-
-class Labels(NamedTuple):
-    codes: Ints  # places in `names`, or -1 where missing
-    names: list[Any]
-
-
-def is_pandas(data: Any, *kinds: str) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(data, tuple(getattr(pandas, kind) for kind in kinds))
-
-
-def _is_missing(item: Any) -> bool:
-    if item is None or item is np.ma.masked:
-        return True
-    try:
-        return bool(item != item)
-    except TypeError:  # pandas.NA has no truth value
-        return True
-
-
-def _ordinal_scale(data: Any) -> tuple[Any, ...] | None:
-    """The levels of an ordered categorical, unless they are numbers or dates in their own order."""
-    if not (is_pandas(data, "Series", "Index", "Categorical") and hasattr(data.dtype, "ordered")):
-        return None
-    levels = data.dtype.categories
-    natural = levels.dtype.kind in "biufmM" and levels.is_monotonic_increasing
-    return tuple(levels) if data.dtype.ordered and not natural else None
-
-
-def as_array(data: Any, name: str) -> Values:
-    """Numbers or dates, of any shape, in a type that keeps distinct values distinct."""
-    if is_pandas(data, "Series", "Index", "Categorical"):
-        if _ordinal_scale(data) is not None:
-            codes = np.asarray(getattr(data, "cat", data).codes)
-            return Values(codes, codes < 0)
-        if getattr(data.dtype, "tz", None):
-            data = getattr(data, "dt", data).tz_convert(None)
-        elif not isinstance(data.dtype, np.dtype):
-            data = data.astype(object)
-    if isinstance(data, set | frozenset | dict):
-        raise TypeError(f"{name} must be a sequence, not a {type(data).__name__}")
-    try:
-        values = np.asarray(list(data) if hasattr(data, "__next__") else data)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a regular array: its rows differ in length") from error
-    missing = (
-        np.ma.getmaskarray(data) if np.ma.isMaskedArray(data) else np.zeros(values.shape, bool)
-    )
-    if values.dtype.kind == "O":
-        return _from_objects(values, missing, name)
-    if values.dtype.kind in "US" and values.size:
-        raise TypeError(f"{name} holds text, such as {values.flat[0].item()!r}; it must be numeric")
-    if values.dtype.kind not in "biufmM":
-        raise TypeError(f"{name} has type {values.dtype}, which has no order; it must be real")
-    return Values(values, missing | np.isnan(values) if values.dtype.kind in "fmM" else missing)
-
-
-def _from_objects(values: Array, missing: Mask, name: str) -> Values:
-    missing = missing | np.array([_is_missing(v) for v in values.flat], bool).reshape(values.shape)
-    present = values[~missing]
-    for item in present:
-        if isinstance(item, str | bytes):
-            raise TypeError(f"{name} holds text, such as {item!r}; it must be numeric")
-    with contextlib.suppress(ValueError):
-        plain = np.array(present.tolist())
-        if plain.ndim == 1 and plain.dtype.kind in "biufmM" and (plain == present).all():
-            present = plain
-    try:
-        np.sort(present)
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"{name} holds values that cannot be put in order: {error}") from error
-    filled = np.resize(present[:1], values.shape)
-    filled[~missing] = present
-    return Values(filled, missing)
-
-
-def as_values(data: Any, name: str) -> Values:
-    """One variable. A single column will do."""
-    values, missing = as_array(data, name)
-    if values.ndim == 2 and values.shape[1] == 1:
-        return Values(values[:, 0], missing[:, 0])
-    if values.ndim != 1:
-        raise ValueError(f"{name} must be one-dimensional, and has shape {values.shape}")
-    return Values(values, missing)
-
-
-def as_labels(groups: Any) -> Labels:
-    if isinstance(groups, str | bytes | set | dict) or not np.iterable(groups):
-        raise TypeError(f"groups must be a sequence of labels, one per point, not {groups!r}")
-    if is_pandas(groups, "Series", "Index", "DataFrame") and not is_pandas(groups, "MultiIndex"):
-        groups = np.asarray(groups)
-    if isinstance(groups, np.ndarray):
-        groups = groups[:, 0] if groups.shape[1:] == (1,) else groups
-        if groups.ndim != 1:
-            raise ValueError(f"groups must be one-dimensional, and has shape {groups.shape}")
-        if groups.dtype.kind in "biuUS" and len(groups) < 500 and not np.ma.isMaskedArray(groups):
-            # None of these can be missing, and so few are sorted sooner without NumPy.
-            names = sorted(set(groups.tolist()))
-            return Labels(np.array(names, groups.dtype).searchsorted(groups), names)
-        if groups.dtype.kind != "O" and not np.ma.isMaskedArray(groups):
-            present = groups == groups
-            ordered = np.sort(groups[present])
-            distinct = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
-            return Labels(np.where(present, distinct.searchsorted(groups), -1), distinct.tolist())
-    places: dict[Any, int] = {}
-    try:
-        listed = [
-            -1 if _is_missing(label) else places.setdefault(label, len(places))
-            for label in (tuple(item) if isinstance(item, list) else item for item in groups)
-        ]
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"a group label must be a single, hashable value: {error}") from error
-    return Labels(np.array(listed, int), list(places))
+__all__ = [
+    "Labels",
+    "Values",
+    "as_labels",
+    "as_values",
+    "by_size",
+    "check_groups",
+    "check_indexes",
+    "check_lengths",
+    "complete_rows",
+    "paired",
+    "pooled",
+    "warn_if_reordered",
+]
 
 
 def paired(x: Any, y: Any, read: Any = as_values) -> tuple[Values, Values]:
@@ -152,15 +46,15 @@ def complete_rows(missing: dict[str, Mask], nan_policy: str) -> Mask | None:
     """The rows to use, or None where a missing value makes the result NaN."""
     check_choice("nan_policy", nan_policy, ("raise", "omit", "propagate"))
     absent = functools.reduce(np.logical_or, missing.values())
-    for name, mask in missing.items() if nan_policy != "omit" and np.count_nonzero(absent) else ():
-        if mask.any():
-            if nan_policy == "propagate":
-                return None
-            raise ValueError(
-                f"{name} has missing values (NaN): {mask.sum()} of {len(mask)}, the first at"
-                f" position {mask.argmax()}. Pass nan_policy='omit' to leave them out"
-            )
-    return ~absent
+    if nan_policy == "omit" or not np.count_nonzero(absent):
+        return ~absent
+    if nan_policy == "propagate":
+        return None
+    name, mask = next((name, mask) for name, mask in missing.items() if mask.any())
+    raise ValueError(
+        f"{name} has missing values (NaN): {mask.sum()} of {len(mask)}, the first at"
+        f" position {mask.argmax()}. Pass nan_policy='omit' to leave them out"
+    )
 
 
 def pooled(samples: Sequence[Any], groups: Any, read: Any = as_values) -> tuple[Values, Labels]:
@@ -168,38 +62,52 @@ def pooled(samples: Sequence[Any], groups: Any, read: Any = as_values) -> tuple[
     if groups is not None:
         if len(samples) != 1:
             raise TypeError("give either several samples, or one array of values with groups=")
-        warn_if_reordered(samples[0], groups, "values and groups")
         values, labels = read(samples[0], "values"), as_labels(groups)
         check_lengths("values", len(values.values), "groups", len(labels.codes))
+        warn_if_reordered(samples[0], groups, "values and groups")
         return values, labels
     if len(samples) < 2:
         raise ValueError("too few groups: give two or more samples, or values with groups=labels")
-    if len(set(map(_ordinal_scale, samples))) > 1:
+    if len(set(map(_scale, samples))) > 1:
         raise TypeError("the samples are on different scales: give all the same ordered levels")
     parts: list[Values] = []
     for place, sample in enumerate(samples, 1):
         try:
             parts.append(read(sample, f"sample {place}"))
         except TypeError as error:
-            hint = ". Labels go in groups=" * (place == len(samples) == 2)
-            raise TypeError(f"{error}{hint}") from None
+            if place == len(samples) == 2:
+                raise TypeError(f"{error}. Labels go in groups=") from None
+            raise
+        if not len(parts[-1].values):
+            raise ValueError(f"too few points: sample {place} is empty")
     if len(parts) == 2 and _look_like_labels(parts[1].values, parts[0].values):
         warn(
             "the second sample looks like group labels, but is tested as a sample. If it holds"
             " labels, pass it as groups=",
             InputWarning,
         )
-    for place, part in enumerate(parts, 1):
-        if not len(part.values):
-            raise ValueError(f"too few points: sample {place} is empty")
-    kinds = {part.values.dtype.kind for part in parts if not part.missing.all()}
-    if len(kinds - {"O"}) > 1 and kinds & {"m", "M"}:
-        raise TypeError("the samples mix dates or durations with other values")
+    codes = np.repeat(np.arange(len(parts)), [len(part.values) for part in parts])
+    return _joined(parts), Labels(codes, [f"sample {place + 1}" for place in range(len(parts))])
+
+
+def _scale(sample: Any) -> tuple[Any, ...] | None:
+    if isinstance(sample, np.ndarray | list | tuple) or not hasattr(sample, "__array__"):
+        return None
+    return ordinal_scale(unpack(sample, "a sample"))
+
+
+def _joined(parts: list[Values]) -> Values:
     if len({part.values.shape[1:] for part in parts}) > 1:
         raise ValueError("the samples have unequal numbers of columns")
-    joined = Values(*(np.concatenate(each) for each in zip(*parts, strict=True)))
-    codes = np.repeat(np.arange(len(parts)), [len(part.values) for part in parts])
-    return joined, Labels(codes, [f"sample {place + 1}" for place in range(len(parts))])
+    arrays = [part.values for part in parts]
+    if len({array.dtype for array in arrays}) > 1:
+        # A sample with nothing in it has no type of its own.
+        model = next((part.values for part in parts if not part.missing.all()), arrays[0])
+        arrays = [np.resize(model, v.shape) if gaps.all() else v for v, gaps in parts]
+        kinds = {array.dtype.kind for array in arrays}
+        if len(kinds - {"O"}) > 1 and kinds & {"m", "M"}:
+            raise TypeError("the samples mix dates or durations with other values")
+    return Values(join(arrays), np.concatenate([part.missing for part in parts]))
 
 
 def _look_like_labels(second: Array, first: Array) -> bool:
@@ -214,14 +122,46 @@ def _look_like_labels(second: Array, first: Array) -> bool:
 
 
 def warn_if_reordered(first: Any, second: Any, names: str) -> None:
-    if is_pandas(first, "Series", "DataFrame") and is_pandas(second, "Series", "DataFrame"):
-        one, two = first.index, second.index
-        if not one.equals(two) and len(one) == len(two) and set(one) == set(two):
-            warn(
-                f"{names} have the same index in different orders, and are paired by position."
-                " Align them, or pass arrays",
-                InputWarning,
-            )
+    """Warn if both name their rows, and name them differently."""
+    if indexes := _disagreeing(first, second):
+        one, two = indexes
+        how = "the same index in different orders" if set(one) == set(two) else "different indexes"
+        warn(
+            f"{names} have {how}, and are paired by position. Align them, or pass arrays",
+            InputWarning,
+        )
+
+
+def check_indexes(first: Any, second: Any, names: str) -> None:
+    """A screen's rule: pandas' indexes and AnnData's names must agree, and xarray's should."""
+    if any(is_a(each, "xarray", "DataArray", "Dataset") for each in (first, second)):
+        warn_if_reordered(first, second, names)
+    elif _disagreeing(first, second):
+        raise ValueError(
+            f"the indexes of {names} disagree, so their rows may not be the same observations."
+            " Align them, or pass arrays to pair the rows by position"
+        )
+
+
+def _disagreeing(first: Any, second: Any) -> tuple[Any, Any] | None:
+    """The labels of the rows, if they differ. `second` may be a list of columns."""
+    if isinstance(first, np.ndarray | list) or (one := row_labels(first)) is None:
+        return None
+    if isinstance(second, list | tuple) and second and row_labels(second[0]) is not None:
+        return next(filter(None, (_disagreeing(first, column) for column in second)), None)
+    two = row_labels(second)
+    if two is None or one.equals(two):
+        return None
+    if is_anndata(first) or is_anndata(second):
+        # An AnnData always names its rows, and by text, so a default index says nothing against it.
+        if _is_default(one) or _is_default(two):
+            return None
+        one, two = one.map(str), two.map(str)
+    return None if one.equals(two) else (one, two)
+
+
+def _is_default(index: Any) -> bool:
+    return index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
 
 
 def by_size(counts: Ints) -> tuple[tuple[int, ...], Ints]:

@@ -1,108 +1,97 @@
-"""A table of variables, ranked a block of columns at a time so that it is never copied whole."""
+"""Any container of observations by variables as a `Matrix`, which is read in blocks."""
 
-from __future__ import annotations
-
-import sys
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from ddpstat._data.inputs import Values, as_array, as_values, is_pandas
-from ddpstat._data.ranking import HEAVY_TIES
-from ddpstat._runtime.types import Array, Ints
+from ddpstat._data import containers
+from ddpstat._data.annotations import nearest
+from ddpstat._data.blocks import Matrix, SparseBlock
+from ddpstat._data.containers import Frame, is_a, is_anndata, is_sparse, objects
+from ddpstat._data.dense import InFrame, InMemory, OnDisk
+from ddpstat._data.inputs import check_indexes
+from ddpstat._data.sparse import ByColumns, ByRows, Compressed
+from ddpstat._data.values import from_cells, ordinal_scale
+from ddpstat._runtime.types import Array
 
-BLOCK_VALUES = 1 << 19
-# More ranks than this go to a temporary file.
-HELD_BYTES = 1 << 28
+__all__ = ["Matrix", "SparseBlock", "as_matrix", "check_indexes"]
 
-
-class Columns:
-    def __init__(self, data: Any, name: str) -> None:
-        sparse = sys.modules.get("scipy.sparse")
-        data = data.to_frame() if is_pandas(data, "Series") else data
-        self.name, self._sparse = name, bool(sparse and sparse.issparse(data))
-        self._frame = is_pandas(data, "DataFrame")
-        if not (self._frame or self._sparse or isinstance(data, np.ndarray)):
-            data = np.ma.masked_array(*as_array(data, name))
-        data = data.reshape(-1, 1) if data.ndim == 1 else data
-        if data.ndim != 2 or not data.shape[1]:
-            raise ValueError(f"{name} must be observations by variables, not shape {data.shape}")
-        self._data = data.tocsc() if self._sparse else data
-        self.rows, self.count = data.shape
-        self.names: Array = data.columns.to_numpy(object) if self._frame else np.arange(self.count)
-        self.heavily_tied = 0
-
-    def _read(self, columns: slice) -> Values:
-        """Variables by observations."""
-        if not self._frame:
-            block = self._data[:, columns]
-            values, missing = as_array(block.toarray() if self._sparse else block, self.name)
-            return Values(values.T, missing.T)
-        frame = self._data.iloc[:, columns]
-        kind, *others = set(frame.dtypes)
-        if not others and isinstance(kind, np.dtype) and kind.kind != "O":
-            return as_array(frame.to_numpy().T, self.name)
-        # Columns of different types have no common one that keeps every value, but their order has.
-        each = [as_values(column, f"column {name!r}") for name, column in frame.items()]
-        levels = [np.unique(values, return_inverse=True)[1] for values, _ in each]
-        return Values(np.array(levels), np.array([missing for _, missing in each]))
-
-    def blocks(
-        self, rows: Any = slice(None), most: int = BLOCK_VALUES
-    ) -> Iterator[tuple[int, Values]]:
-        step = max(1, min(most, BLOCK_VALUES // max(self.rows, 1)))
-        for start in range(0, self.count, step):
-            values, missing = self._read(slice(start, start + step))
-            yield start, Values(values[:, rows], missing[:, rows])
-
-    def refuse_missing(self) -> None:
-        for start, (_, missing) in self.blocks():
-            if missing.any():
-                name = self.names.tolist()[start + missing.any(1).argmax()]
-                raise ValueError(
-                    f"column {name!r} of {self.name} has"
-                    " missing values (NaN). Pass nan_policy='omit' to leave them out"
-                )
-
-    def rank(self, block: Values, rng: np.random.Generator) -> Ints:
-        """[v, 0] is variable v's rows in rank order, with ties broken at random and missing last.
-
-        [v, 1] is each row's level: equal for equal values, and -1 for a missing one.
-        """
-        order = np.tile(np.arange(block.values.shape[1], dtype=np.intc), (len(block.values), 1))
-        order = rng.permuted(order, axis=1)
-        for key in (block.values, block.missing):
-            by_key = np.argsort(np.take_along_axis(key, order, 1), axis=1, kind="stable")
-            order = np.take_along_axis(order, by_key, 1)
-        values, absent = (np.take_along_axis(each, order, 1) for each in block)
-        places = np.arange(order.shape[1])
-        starts = np.zeros(order.shape, np.intc)
-        starts[:, 1:] = np.where((values[:, 1:] != values[:, :-1]) | absent[:, 1:], places[1:], 0)
-        starts = np.maximum.accumulate(starts, axis=1)
-        present = (~absent).sum(1)
-        tied = (places - starts).sum(1) / np.maximum(present * (present - 1) / 2, 1)
-        self.heavily_tied += int(((tied > HEAVY_TIES) & (tied < 1)).sum())
-        levels = np.empty_like(order)
-        np.put_along_axis(levels, order, np.where(absent, -1, starts), 1)
-        return np.stack([order, levels], axis=1)
-
-    def rank_all(self, rng: np.random.Generator) -> Ints:
-        shape = (self.count, 2, self.rows)
-        ranked = np.empty(shape, np.intc) if 8 * self.count * self.rows <= HELD_BYTES else None
-        if ranked is None:
-            with tempfile.TemporaryFile() as file:
-                ranked = np.asarray(np.memmap(file, np.intc, "w+", shape=shape))
-        for start, block in self.blocks():
-            ranked[start : start + len(block.values)] = self.rank(block, rng)
-        return ranked
+_ALL = (slice(None), slice(None))
 
 
-def check_indexes(first: Any, second: Any, names: str) -> None:
-    labelled = is_pandas(first, "DataFrame", "Series") and is_pandas(second, "DataFrame", "Series")
-    if labelled and not first.index.equals(second.index):
-        raise ValueError(
-            f"the indexes of {names} disagree, so their rows may not be the same observations."
-            " Align them, or pass arrays to pair the rows by position"
+def as_matrix(
+    data: Any, name: str, layer: str | None = None, without: Collection[Any] = ()
+) -> Matrix:
+    """`without` names the columns of a data frame that are not variables."""
+    if layer is not None and not is_a(data, "anndata", "AnnData"):
+        raise TypeError(
+            f"layer={layer!r} needs an AnnData, and {name} is of type {type(data).__name__}"
         )
+    if is_anndata(data):
+        return _of_anndata(data, name, layer)
+    if frame := containers.as_frame(data):
+        left_out = set(without)
+        places = [j for j, column in enumerate(frame.names) if column not in left_out]
+        if frame.names and not places:
+            raise ValueError(f"{name} has no variables beside {', '.join(map(repr, without))}")
+        return InFrame(data, frame, np.array(places, np.intp), name)
+    names = containers.column_names(data)
+    return _of_array(data, name, None if names is None else objects(names))
+
+
+def _of_anndata(data: Any, name: str, layer: str | None) -> Matrix:
+    names = data.var_names.to_numpy(object)
+    layers = [each for each in getattr(data, "layers", ()) if each is not None]
+    if layer is not None and layer not in layers:
+        raise ValueError(f"{name} has no layer {layer!r}. {nearest(layer, layers)}")
+    index = _ALL
+    # A view's own matrix is a copy in memory, and only these attributes say what it would take.
+    if getattr(data, "is_view", False) and hasattr(data, "_adata_ref"):
+        data, index = data._adata_ref, (data._oidx, data._vidx)
+    stored = data.X if layer is None else data.layers[layer]
+    if stored is None:
+        raise ValueError(f"{name}.X is empty, so name one of its layers. {nearest('', layers)}")
+    return _of_array(stored, name, names, index)
+
+
+def _of_array(data: Any, name: str, names: Array | None, index: tuple[Any, Any] = _ALL) -> Matrix:
+    if is_a(data, "dask.array", "Array") and is_sparse(data._meta):
+        data = data.compute()
+    if is_sparse(data):
+        data = data.reshape(-1, 1) if data.ndim == 1 else data
+        if data.ndim != 2:
+            raise ValueError(f"{name} must be observations by variables, not shape {data.shape}")
+        data = data if data.format in ("csr", "csc") else data.tocsc()
+        arrays = data.data, data.indices, data.indptr
+    elif is_a(data, "anndata.abc", "CSRDataset", "CSCDataset"):
+        arrays = data.group["data"], data.group["indices"], data.group["indptr"][:]
+    elif _is_on_disk(data) or index is not _ALL:
+        return OnDisk(data, *_places(data.shape, index), name, names)
+    else:
+        return _in_memory(data, name, names)
+    by_rows = data.format == "csr"
+    width = data.shape[1] if by_rows else data.shape[0]
+    stored = Compressed(arrays[0], arrays[1], arrays[2].astype(np.int64), width)
+    return (ByRows if by_rows else ByColumns)(stored, *_places(data.shape, index), name, names)
+
+
+def _is_on_disk(data: Any) -> bool:
+    lazy = is_a(data, "h5py", "Dataset") or is_a(data, "zarr", "Array")
+    return (lazy or is_a(data, "dask.array", "Array")) and len(data.shape) == 2
+
+
+def _places(shape: tuple[int, ...], index: tuple[Any, Any]) -> tuple[Array, Array]:
+    return np.arange(shape[0])[index[0]].ravel(), np.arange(shape[1])[index[1]].ravel()
+
+
+def _in_memory(data: Any, name: str, names: Array | None) -> Matrix:
+    if not isinstance(data, np.ndarray):
+        cells = containers.unpack(data, name)
+        if cells.values.ndim == 1 and ordinal_scale(cells) is not None:
+            frame = Frame([0] if names is None else list(names), len(data), lambda _: data)
+            return InFrame(None, frame, np.arange(1), name)
+        if cells.categories is not None:
+            cells = containers.Cells(*from_cells(cells, name))
+        data = np.ma.masked_array(*cells[:2]) if cells.absent.any() else cells.values
+    return InMemory(data.reshape(-1, 1) if data.ndim == 1 else data, name, names)

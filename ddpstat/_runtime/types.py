@@ -12,6 +12,7 @@ from nulldb import NullDB
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
 Flag: TypeAlias = NDArray[np.uint8]
 Size: TypeAlias = tuple[int, ...]
 SizeOption: TypeAlias = int | Sequence[int] | Sequence[Sequence[int]] | None

@@ -61,7 +61,7 @@ class Screen:
     def run(self, source: Source, runner: Runner) -> ScreenResult:
         whole = resolve(self._options, Sample(source.whole))
         for columns in source.columns if self._nan_policy == "raise" else ():
-            columns.refuse_missing()
+            columns.matrix.refuse_missing()
         if self._max_qvalue is None:
             work, memory = f"keeping {source.count:,} rows", ROW_BYTES * source.count
             check_feasible(work, 0, memory, "max_qvalue=0.05", self._request.force)
@@ -94,10 +94,10 @@ class Screen:
         self._warn(source)
         first, second = result.pop("first"), result.pop("second")
         if isinstance(source, Groups):
-            names = {"variable": source.columns[0].names[first]}
+            names = {"variable": source.columns[0].matrix.names[first]}
         else:
-            names = {"first": source.columns[0].names[first]}
-            names["second"] = source.columns[-1].names[second]
+            names = {"first": source.columns[0].matrix.names[first]}
+            names["second"] = source.columns[-1].matrix.names[second]
         settings = {"m": sizes_of(whole), "correction": self._correction}
         return ScreenResult(
             **result,

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ddpstat._data import inputs
-from ddpstat._data.matrix import Columns
+from ddpstat._data.column_ranks import Columns
+from ddpstat._data.matrix import Matrix
 from ddpstat._kernels import _arrange
 from ddpstat._runtime.parallel import TASK_SECONDS
 from ddpstat._runtime.types import Floats, Ints
@@ -73,22 +74,22 @@ def _batches(
 
 
 class Groups(Source):
-    def __init__(self, columns: Columns, codes: Ints, rng: np.random.Generator) -> None:
-        self.columns, self.count, self._rng = (columns,), columns.count, rng
+    def __init__(self, matrix: Matrix, codes: Ints, rng: np.random.Generator) -> None:
+        self.columns, self.count, self._rng = (Columns(matrix),), matrix.count, rng
         self._rows, self._codes = codes >= 0, codes[codes >= 0]
         self.whole = inputs.by_size(np.bincount(self._codes))[0]
         inputs.check_groups(self.whole)
 
     def census(self) -> Counter[Sizes]:
         census: Counter[Sizes] = Counter()
-        for _, block in self.columns[0].blocks(self._rows):
+        for _, block in self.columns[0].matrix.blocks(self._rows):
             for counts, members in _patterns(~block.missing, self._codes):
                 census[inputs.by_size(counts)[0]] += len(members)
         return census
 
     def tiles(self, statistics: Statistics) -> Iterator[GroupTile]:
         seconds = max((statistic.seconds for statistic in statistics.values()), default=1e-6)
-        for start, block in self.columns[0].blocks(self._rows, int(TASK_SECONDS / seconds)):
+        for start, block in self.columns[0].matrix.blocks(self._rows, int(TASK_SECONDS / seconds)):
             yield GroupTile(start, self.columns[0].rank(block, self._rng), self._codes, statistics)
 
     def place(self, first: Ints, second: Ints) -> Ints:
@@ -124,13 +125,14 @@ class GroupTile:
 
 
 class Pairs(Source):
-    def __init__(self, x: Columns, y: Columns | None, rng: np.random.Generator) -> None:
+    def __init__(self, x: Matrix, y: Matrix | None, rng: np.random.Generator) -> None:
         if y is None and x.count < 2:
             raise ValueError("too few variables: X has one column, so there are no pairs")
-        self.columns, self.whole, self._within = (x,) if y is None else (x, y), (x.rows,), y is None
+        self.columns = (Columns(x),) if y is None else (Columns(x), Columns(y))
+        self.whole, self._within = (x.rows,), y is None
         self.count = math.comb(x.count, 2) if y is None else x.count * y.count
-        self._x = x.rank_all(rng)
-        self._y = self._x if y is None else y.rank_all(rng)
+        self._x = self.columns[0].rank_all(rng)
+        self._y = self._x if y is None else self.columns[-1].rank_all(rng)
 
     def _corners(self, height: int, width: int) -> Iterator[tuple[int, int]]:
         for i in range(0, len(self._x), height):

@@ -81,7 +81,7 @@ def test_workers_executors_and_ranks_on_disk_give_one_result(rng, monkeypatch):
     X, options = rng.integers(9, size=(16, 200)), {"rng": 1, **SMALL}
     expected = screen_pairs(X, workers=1, **options)
     assert_same(screen_pairs(X, workers=2, **options), expected)
-    monkeypatch.setattr("ddpstat._data.matrix.HELD_BYTES", 0)
+    monkeypatch.setattr("ddpstat._data.column_ranks.HELD_BYTES", 0)
     with ThreadPoolExecutor(3) as pool:
         assert_same(screen_pairs(X, executor=pool, **options), expected)
 
@@ -106,10 +106,12 @@ def test_frames_keep_their_names_and_must_line_up(X):
 @pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_array, sparse.coo_matrix])
 def test_sparse_matrices_are_made_dense_a_block_at_a_time(form, X, monkeypatch):
     X, groups, widths = np.maximum(X, 0), np.arange(16) % 2, []
-    monkeypatch.setattr("ddpstat._data.matrix.BLOCK_VALUES", 64)
-    kind = type(form(X).tocsc())
+    monkeypatch.setattr("ddpstat._data.blocks.BLOCK_VALUES", 64)
+    kind = sparse.csc_matrix
     dense = kind.toarray
-    monkeypatch.setattr(kind, "toarray", lambda self: widths.append(self.shape[1]) or dense(self))
+    monkeypatch.setattr(
+        kind, "toarray", lambda self, **how: widths.append(self.shape[1]) or dense(self, **how)
+    )
     assert_same(screen_pairs(form(X), rng=0, **SMALL), screen_pairs(X, rng=0, **SMALL))
     assert_same(screen_groups(form(X), groups, rng=0), screen_groups(X, groups, rng=0))
     assert max(widths) == 4

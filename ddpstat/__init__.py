@@ -5,6 +5,7 @@
 0.0079
 """
 
+from ddpstat import _pickles  # noqa: F401
 from ddpstat._api.hhg import hhg_ksample_test, hhg_test
 from ddpstat._api.information import mutual_information
 from ddpstat._api.rank_tests import (

@@ -12,6 +12,9 @@ class NullDBError(Exception):
     nulldb._errors.NullDBError: the null database ...no-such-directory does not exist
     """
 
+    # The directory, if the cause is that the system refused it or one of its files.
+    unreadable: Path | None = None
+
 
 class TableNotFoundError(NullDBError, LookupError):
     """No table serves the key.
@@ -19,6 +22,12 @@ class TableNotFoundError(NullDBError, LookupError):
     >>> issubclass(TableNotFoundError, LookupError)
     True
     """
+
+
+def unreadable(directory: Path, message: str) -> NullDBError:
+    error = NullDBError(message)
+    error.unreadable = directory
+    return error
 
 
 class BadFileError(NullDBError):

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from nulldb._errors import DamagedTableError, NullDBError
+from nulldb._errors import DamagedTableError, unreadable
 from nulldb._files import read_whole, retrying
 from nulldb._format import MAX_BYTES, decode
 from nulldb._names import Label, read_label
@@ -49,9 +49,10 @@ def listing(directory: Path, fresh: bool) -> Listing:
             return known
         names = retrying(lambda: os.listdir(directory))
     except FileNotFoundError:
-        raise NullDBError(f"the null database {directory} does not exist") from None
+        raise unreadable(directory, f"the null database {directory} does not exist") from None
     except OSError as error:
-        raise NullDBError(f"cannot read the null database {directory}: {error.strerror}") from error
+        message = f"cannot read the null database {directory}: {error.strerror}"
+        raise unreadable(directory, message) from error
     found = Listing(modified, time.monotonic(), {}, [])
     for name in sorted(names):
         if label := read_label(name):
@@ -77,7 +78,7 @@ def load(path: Path, fresh: bool = False) -> NullTable:
             raise DamagedTableError(path, "is a link to a file that does not exist") from None
         raise
     except OSError as error:
-        raise NullDBError(f"cannot read {path}: {error.strerror}") from error
+        raise unreadable(path.parent, f"cannot read {path}: {error.strerror}") from error
     with _lock:
         _tables[path] = (signature, table)
         _tables.move_to_end(path)

@@ -206,6 +206,13 @@ class NullTable:
         return each, *self._curves.combined(method, self._columns, values, ranks)
 
     @functools.cached_property
+    def _means(self) -> Floats:
+        # The replicates that lie between two kept ranks count at the middle of their values.
+        knots, steps = self._curves.quantiles[self._columns], -np.diff(self._curves.counts)
+        between = (knots[:, 1:] + knots[:, :-1]) / 2 * (steps - 1)
+        return (knots.sum(1) + between.sum(1)) / self.n_resamples
+
+    @functools.cached_property
     def _landmarks(self) -> Floats:
         return self.quantile([0.5, 0.99])
 
@@ -220,3 +227,13 @@ class NullTable:
             past = (values[:, tied].T - middle) / np.maximum(reach, 1e-300)
             best[tied] = np.where(least[:, tied].T, past.round(9), -np.inf).argmax(1)
         return best
+
+
+def narrowed(table: NullTable, key: TableKey) -> NullTable | None:
+    """`table` with only the sizes of `key`, or None if it does not serve that key."""
+    return table._serving(key)
+
+
+def means(table: NullTable) -> Floats:
+    """The null mean at each size."""
+    return table._means

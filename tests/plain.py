@@ -5,6 +5,12 @@ import math
 
 import numpy as np
 
+from ddpstat._schemes import Groups, Pairs
+
+
+def scheme_of(sample):
+    return Groups(sample) if sample[1:] else Pairs(*sample)
+
 
 def ranks(values):
     return np.argsort(np.argsort(values))

@@ -48,7 +48,8 @@ def test_pvalues_draws_every_size(rectangular, rng):
 
 
 def test_a_screen_with_no_rows(rng):
-    found = ddpstat.screen_pairs(rng.normal(size=(7, 5)), max_qvalue=1e-6)
+    with pytest.warns(ddpstat.ResolutionWarning, match="cannot give a p-value under"):
+        found = ddpstat.screen_pairs(rng.normal(size=(7, 5)), max_qvalue=1e-6)
     assert plot.screen(found).get_title().startswith("0 of 10")
 
 

@@ -60,17 +60,19 @@ def mutual_information(
     check_choice("method", method, ("adp", "ddp"))
     check_choice("correction", correction, ("miller-madow", None))
     size = None if m is None else check_count("m", m, 2)
-    options = Options(method, size, atoms=atoms, ties=ties, corrected=correction is not None)
+    options = Options(
+        method=method, m=size, atoms=atoms, ties=ties, corrected=correction is not None
+    )
     with Runner(workers, None, progress) as runner:
         if groups is None:
-            observed = ranking.of_pair(x, y, options, nan_policy, rng, _one_size)
+            observed = ranking.of_pair(x, y, options, nan_policy, rng, make=_one_size)
         else:
-            observed = ranking.of_groups([x], groups, options, nan_policy, rng, _one_size)
+            observed = ranking.of_groups([x], groups, options, nan_policy, rng, make=_one_size)
         return float(observed.evaluate(runner, force)[0])
 
 
 def _one_size(options: Options, sample: Sample) -> Statistic:
-    pair = len(sample.sizes) == 1
+    pair = sample.scheme.paired
     distinct = min((len(blocks) + 1 for blocks in sample.blocks), default=sample.n)
     grown = round(sample.n ** (1 / 3 if pair else 0.4))
     most = min(distinct, options.atoms) if isinstance(options.atoms, int) else distinct

@@ -1,15 +1,15 @@
 """The distribution-free tests and their statistics: check, rank, compute, look up."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
 
 from ddpstat._data import ranking
-from ddpstat._data.inputs import check_groups
+from ddpstat._data.designs import scheme_of
+from ddpstat._data.strata import StrataOptions
 from ddpstat._inference.pvalues import run_test
 from ddpstat._inference.results import Result, StatisticResult, common_fields
 from ddpstat._nulls.request import Request
-from ddpstat._runtime.checks import check_count
 from ddpstat._runtime.parallel import Runner
 from ddpstat._runtime.types import AtomsOption, DatabaseOption, SizeOption
 from ddpstat._statistics import Options, Penalty, Sample, resolve
@@ -36,6 +36,9 @@ def ksample_test(
     executor: Executor | None = None,
     progress: bool | None = None,
     force: bool = False,
+    strata: Any = None,
+    covariate: Any = None,
+    covariate_bins: int | None = None,
 ) -> Result:
     """Test whether two or more groups come from one distribution, against any difference.
 
@@ -92,10 +95,13 @@ def ksample_test(
     >>> result.pvalue < 0.05, result.m_best
     (True, 4)
     """
-    options = Options("adp", m, m_max, score, aggregate, atoms=atoms, combine=combine, ties=ties)
+    options = Options(
+        m=m, m_max=m_max, score=score, aggregate=aggregate, atoms=atoms, combine=combine, ties=ties
+    )
     request = Request(n_resamples, min_pvalue, db, build, force)
+    within = StrataOptions(strata, covariate, covariate_bins)
     with Runner(workers, executor, progress) as runner:
-        observed = ranking.of_groups(samples, groups, options, nan_policy, rng)
+        observed = ranking.of_groups(samples, groups, options, nan_policy, rng, within)
         return run_test(observed, combine, request, runner, rng)
 
 
@@ -123,6 +129,9 @@ def independence_test(
     executor: Executor | None = None,
     progress: bool | None = None,
     force: bool = False,
+    strata: Any = None,
+    covariate: Any = None,
+    covariate_bins: int | None = None,
 ) -> Result:
     """Test whether two variables are independent, against any kind of dependence.
 
@@ -163,11 +172,21 @@ def independence_test(
     True
     """
     options = Options(
-        method, m, m_max, score, aggregate, rectangular, atoms, min_expected, combine, ties
+        method=method,
+        m=m,
+        m_max=m_max,
+        score=score,
+        aggregate=aggregate,
+        rectangular=rectangular,
+        atoms=atoms,
+        min_expected=min_expected,
+        combine=combine,
+        ties=ties,
     )
     request = Request(n_resamples, min_pvalue, db, build, force)
+    within = StrataOptions(strata, covariate, covariate_bins)
     with Runner(workers, executor, progress) as runner:
-        observed = ranking.of_pair(x, y, options, nan_policy, rng)
+        observed = ranking.of_pair(x, y, options, nan_policy, rng, within)
         return run_test(observed, combine, request, runner, rng)
 
 
@@ -185,6 +204,9 @@ def ksample_statistic(
     workers: int | None = None,
     progress: bool | None = None,
     force: bool = False,
+    strata: Any = None,
+    covariate: Any = None,
+    covariate_bins: int | None = None,
 ) -> StatisticResult:
     """The statistic of `ksample_test` at each partition size, with no p-value.
 
@@ -194,9 +216,10 @@ def ksample_statistic(
     >>> result.values
     array([6.])
     """
-    options = Options("adp", m, m_max, score, aggregate, atoms=atoms, ties=ties)
+    options = Options(m=m, m_max=m_max, score=score, aggregate=aggregate, atoms=atoms, ties=ties)
+    within = StrataOptions(strata, covariate, covariate_bins)
     with Runner(workers, None, progress) as runner:
-        observed = ranking.of_groups(samples, groups, options, nan_policy, rng)
+        observed = ranking.of_groups(samples, groups, options, nan_policy, rng, within)
         return StatisticResult(**common_fields(observed), values=observed.evaluate(runner, force))
 
 
@@ -218,6 +241,9 @@ def independence_statistic(
     workers: int | None = None,
     progress: bool | None = None,
     force: bool = False,
+    strata: Any = None,
+    covariate: Any = None,
+    covariate_bins: int | None = None,
 ) -> StatisticResult:
     """The statistic of `independence_test` at each partition size, with no p-value.
 
@@ -227,10 +253,19 @@ def independence_statistic(
     [[2, 2], [2, 3], [3, 2], [3, 3]]
     """
     options = Options(
-        method, m, m_max, score, aggregate, rectangular, atoms, min_expected, ties=ties
+        method=method,
+        m=m,
+        m_max=m_max,
+        score=score,
+        aggregate=aggregate,
+        rectangular=rectangular,
+        atoms=atoms,
+        min_expected=min_expected,
+        ties=ties,
     )
+    within = StrataOptions(strata, covariate, covariate_bins)
     with Runner(workers, None, progress) as runner:
-        observed = ranking.of_pair(x, y, options, nan_policy, rng)
+        observed = ranking.of_pair(x, y, options, nan_policy, rng, within)
         return StatisticResult(**common_fields(observed), values=observed.evaluate(runner, force))
 
 
@@ -255,6 +290,7 @@ def null_table(
     executor: Executor | None = None,
     progress: bool | None = None,
     force: bool = False,
+    stratum_sizes: Sequence[int] | Sequence[Sequence[int]] | None = None,
 ) -> NullTable:
     """The table that `independence_test` on `n` points, or `ksample_test` on these groups, uses.
 
@@ -267,19 +303,17 @@ def null_table(
     >>> table.exact, table.n_resamples
     (True, 210)
     """
-    options = Options(method, m, m_max, score, aggregate, rectangular, atoms, min_expected, combine)
-    statistic = resolve(options, sample_of(n, group_sizes))
+    options = Options(
+        method=method,
+        m=m,
+        m_max=m_max,
+        score=score,
+        aggregate=aggregate,
+        rectangular=rectangular,
+        atoms=atoms,
+        min_expected=min_expected,
+        combine=combine,
+    )
+    statistic = resolve(options, Sample(scheme_of(n, group_sizes, stratum_sizes)))
     with Runner(workers, executor, progress) as runner:
         return Request(n_resamples, min_pvalue, db, build, force).table(statistic, runner)
-
-
-def sample_of(n: int | None, group_sizes: Sequence[int] | None) -> Sample:
-    if (n is None) == (group_sizes is None):
-        raise ValueError("give n for an independence test or group_sizes for a K-sample test")
-    if group_sizes is None:
-        return Sample((check_count("n", n, 1),))
-    if not isinstance(group_sizes, Iterable):
-        raise TypeError(f"group_sizes must list the size of each group, not {group_sizes!r}")
-    sizes = tuple(sorted(check_count("a group size", size, 1) for size in group_sizes))
-    check_groups(sizes)
-    return Sample(sizes)

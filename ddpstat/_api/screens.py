@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ddpstat._data import inputs
-from ddpstat._data.matrix import as_matrix, check_indexes
+from ddpstat._data.ranking import warn_of_stray_groups
+from ddpstat._data.strata import StrataOptions
 from ddpstat._nulls.request import Request
 from ddpstat._runtime.parallel import Runner
-from ddpstat._runtime.types import AtomsOption, DatabaseOption, SizeOption
+from ddpstat._runtime.types import AtomsOption, DatabaseOption, Directory, SizeOption
+from ddpstat._screening.method import Settings
+from ddpstat._screening.plans import GroupPlan
 from ddpstat._screening.result import ScreenResult
-from ddpstat._screening.run import Screen
-from ddpstat._screening.tiles import Groups, Pairs
+from ddpstat._screening.start import plan_pairs, read_grouped, run_screen
 from ddpstat._statistics import Options, Penalty
 
 
@@ -39,6 +40,11 @@ def screen_groups(
     executor: Executor | None = None,
     progress: bool | None = None,
     force: bool = False,
+    strata: Any = None,
+    covariate: Any = None,
+    covariate_bins: int | None = None,
+    layer: str | None = None,
+    checkpoint: Directory | None = None,
 ) -> ScreenResult:
     """Run `ksample_test` on every column, and correct for their number.
 
@@ -69,18 +75,31 @@ def screen_groups(
     >>> screen_groups(X, [0] * 20 + [1] * 20, max_qvalue=0.01).variable
     array([7])
     """
-    options = Options("adp", m, m_max, score, aggregate, atoms=atoms, combine=combine, ties=ties)
-    request = Request(n_resamples, min_pvalue, db, build, force)
-    screen = Screen(options, request, nan_policy, correction, max_qvalue)
-    columns, codes = as_matrix(X, "X"), inputs.as_labels(groups).codes
-    inputs.check_lengths("the rows of X", columns.rows, "groups", len(codes))
-    check_indexes(X, groups, "X and groups")
-    if nan_policy != "omit" and (codes < 0).any():
-        raise ValueError(
-            "groups has missing labels. Pass nan_policy='omit' to leave those rows out"
-        )
+    options = Options(
+        m=m, m_max=m_max, score=score, aggregate=aggregate, atoms=atoms, combine=combine, ties=ties
+    )
+    settings = Settings(
+        options=options,
+        request=Request(n_resamples, min_pvalue, db, build, force),
+        nan_policy=nan_policy,
+        correction=correction,
+        max_qvalue=max_qvalue,
+    )
+    within = StrataOptions(strata, covariate, covariate_bins)
+    data = read_grouped(X, groups, within, layer, nan_policy)
+    plan = GroupPlan(
+        matrices=(data.matrix,),
+        used=data.used,
+        strata=data.strata,
+        codes=data.codes,
+        comparisons=[np.arange(len(data.names))],
+    )
+    if ties == "random":
+        warn_of_stray_groups(np.bincount(data.codes), data.names, options)
     with Runner(workers, executor, progress) as runner:
-        return screen.run(Groups(columns, codes, np.random.default_rng(rng)), runner)
+        fields = run_screen(plan, settings, rng, checkpoint, runner)
+    names = plan.names(fields.pop("first"), fields.pop("second"))
+    return ScreenResult(**fields, _names=names)
 
 
 def screen_pairs(
@@ -109,6 +128,11 @@ def screen_pairs(
     executor: Executor | None = None,
     progress: bool | None = None,
     force: bool = False,
+    strata: Any = None,
+    covariate: Any = None,
+    covariate_bins: int | None = None,
+    layer: str | None = None,
+    checkpoint: Directory | None = None,
 ) -> ScreenResult:
     """Run `independence_test` on every pair of columns, and correct for their number.
 
@@ -134,13 +158,27 @@ def screen_pairs(
     (array([1]), array([4]))
     """
     options = Options(
-        method, m, m_max, score, aggregate, rectangular, atoms, min_expected, combine, ties
+        method=method,
+        m=m,
+        m_max=m_max,
+        score=score,
+        aggregate=aggregate,
+        rectangular=rectangular,
+        atoms=atoms,
+        min_expected=min_expected,
+        combine=combine,
+        ties=ties,
     )
-    request = Request(n_resamples, min_pvalue, db, build, force)
-    screen = Screen(options, request, nan_policy, correction, max_qvalue)
-    x, y = as_matrix(X, "X"), None if Y is None else as_matrix(Y, "Y")
-    if y is not None:
-        inputs.check_lengths("the rows of X", x.rows, "of Y", y.rows)
-        check_indexes(X, Y, "X and Y")
+    settings = Settings(
+        options=options,
+        request=Request(n_resamples, min_pvalue, db, build, force),
+        nan_policy=nan_policy,
+        correction=correction,
+        max_qvalue=max_qvalue,
+    )
+    within = StrataOptions(strata, covariate, covariate_bins)
+    plan = plan_pairs(X, Y, within, layer, nan_policy)
     with Runner(workers, executor, progress) as runner:
-        return screen.run(Pairs(x, y, np.random.default_rng(rng)), runner)
+        fields = run_screen(plan, settings, rng, checkpoint, runner)
+    names = plan.names(fields.pop("first"), fields.pop("second"))
+    return ScreenResult(**fields, _names=names)

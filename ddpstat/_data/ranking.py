@@ -9,36 +9,67 @@ from typing import Any
 import numpy as np
 
 from ddpstat._data import inputs
+from ddpstat._data.layout import Layout, check_informative, cross_counts, ranks_against
+from ddpstat._data.strata import NO_STRATA, StrataOptions
 from ddpstat._runtime.limits import check_feasible
 from ddpstat._runtime.parallel import TASK_SECONDS, Runner, check_stop, stop_flag
 from ddpstat._runtime.types import Array, Floats, Ints
 from ddpstat._runtime.warnings import InputWarning, TiesWarning, UntestedWarning, warn
+from ddpstat._schemes import Pairs, Scheme
 from ddpstat._statistics import Options, Sample, Statistic, resolve
+from ddpstat._statistics.options import default_ksample_size
 
 # Past this share of tied pairs, breaking ties at random visibly moves the p-value.
 HEAVY_TIES = 0.05
+# A group this small, and this many times smaller than the rest, is more often a slip than a plan.
+STRAY = 5
 
 Maker = Callable[[Options, Sample], Statistic]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Ranked:
-    """One variable: its rows in rank order, their values, and the ranks of each new value."""
+    """One variable: the row in each place, its value, and the places where a new value starts.
+
+    Places go by stratum, and within one by rank. A new stratum starts a new value.
+    """
 
     order: Ints
     values: Array
     steps: Ints
 
     @classmethod
-    def of(cls, values: Array, rng: np.random.Generator | None) -> Ranked:
+    def of(cls, values: Array, rng: np.random.Generator | None, break_ties: bool = True) -> Ranked:
         order = values.argsort()
         ordered = values[order]
         steps = (ordered[1:] != ordered[:-1]).nonzero()[0] + 1
-        if len(steps) + 1 < len(values):
+        # A generator that the caller shares advances alike whether or not ties are kept.
+        if len(steps) + 1 < len(values) and (break_ties or rng is not None):
             # Row order often follows the other variable, so it must have no say among ties.
             shuffle = np.random.default_rng(rng).permutation(len(values))
-            order = shuffle[np.argsort(values[shuffle], kind="stable")]
+            if break_ties:
+                order = shuffle[np.argsort(values[shuffle], kind="stable")]
         return cls(order, ordered, steps)
+
+    def within(self, layout: Layout, strata: Ints | None) -> Ranked:
+        if strata is None:
+            return self
+        ranks = layout.in_places(np.arange(len(self.order)), strata[self.order])
+        levels = self.levels[ranks]
+        steps = np.union1d(np.flatnonzero(np.diff(levels)) + 1, layout.scheme.bounds[1:-1])
+        return Ranked(self.order[ranks], self.values[ranks], steps)
+
+    def centred(self, bounds: Ints) -> Floats:
+        """(mid-rank - 1/2) / n - 1/2 at each place, in strata with these first places, then N."""
+        if self.tied:
+            edges = np.concatenate([[0], self.steps, [len(self.order)]])
+            twice = np.repeat(edges[:-1] + edges[1:], edges[1:] - edges[:-1])
+        else:
+            twice = np.arange(1.0, 2 * len(self.order), 2)
+        if len(bounds) == 2:
+            return (twice - bounds[1]) / (2 * bounds[1])
+        sizes = np.diff(bounds)
+        return (twice - np.repeat(bounds[:-1] + bounds[1:], sizes)) / np.repeat(2 * sizes, sizes)
 
     @property
     def tied(self) -> bool:
@@ -46,7 +77,7 @@ class Ranked:
 
     @property
     def levels(self) -> Ints:
-        """At each rank, the number of smaller distinct values."""
+        """At each place, the number of smaller distinct values."""
         return np.searchsorted(self.steps, np.arange(len(self.order)), side="right")
 
 
@@ -56,6 +87,7 @@ class Observed:
     arrangement: Ints | None = None  # None where the result is NaN
     variables: tuple[Ranked, ...] = ()
     rows: Ints | None = None  # the places in the input of the rows that are used
+    later: int | None = None  # of two groups, the label of the later one in the user's order
 
     def evaluate(self, runner: Runner, force: bool) -> Floats:
         if self.arrangement is None:
@@ -94,24 +126,34 @@ class Observed:
 
 
 def of_pair(
-    x: Any, y: Any, options: Options, nan_policy: str, rng: Any, make: Maker = resolve
+    x: Any,
+    y: Any,
+    options: Options,
+    nan_policy: str,
+    rng: Any,
+    strata: StrataOptions = NO_STRATA,
+    make: Maker = resolve,
 ) -> Observed:
-    (x, x_missing), (y, y_missing) = inputs.paired(x, y)
-    used = inputs.complete_rows({"x": x_missing, "y": y_missing}, nan_policy)
+    (x_values, x_missing), (y_values, y_missing) = inputs.paired(x, y)
+    given = strata.read(len(x_values), x)
+    used = inputs.complete_rows({"x": x_missing, "y": y_missing} | given.missing, nan_policy)
     if used is None:
-        return Observed(make(options, Sample((len(x),))))
-    rng = _generator(rng)
-    variables = {"x": Ranked.of(x[used], rng), "y": Ranked.of(y[used], rng)}
-    statistic, defined = _statistic(make, options, (int(used.sum()),), variables)
+        return Observed(make(options, Sample(Pairs(len(x_values)))))
+    n, within, rng = int(used.sum()), given.codes(used), _generator(rng)
+    layout = Layout.of_pairs(np.array([n]) if within is None else np.bincount(within, minlength=1))
+    check_informative(layout)
+    variables = {
+        name: Ranked.of(values[used], rng, options.ties == "random").within(layout, within)
+        for name, values in (("x", x_values), ("y", y_values))
+    }
+    statistic, defined = _statistic(make, options, layout.scheme, variables)
     if not defined:
         return Observed(statistic)
-    if options.ties == "random":
-        for name, variable in variables.items():
-            if variable.tied:
-                _warn_of_ties(name, _pairs(variable.levels) / _pairs_of(statistic.n), statistic)
-    ranks = np.empty(statistic.n, np.intc)
-    ranks[variables["y"].order] = np.arange(statistic.n)
-    arrangement = ranks[variables["x"].order]
+    for name, variable in variables.items():
+        if options.ties == "random" and variable.tied:
+            every = _pairs_of(np.diff(layout.scheme.bounds)).sum()
+            _warn_of_ties(name, _pairs(variable.levels) / every, statistic)
+    arrangement = ranks_against(variables["x"].order, variables["y"].order, n)
     return Observed(statistic, arrangement, tuple(variables.values()), used.nonzero()[0])
 
 
@@ -121,25 +163,55 @@ def of_groups(
     options: Options,
     nan_policy: str,
     rng: Any,
+    strata: StrataOptions = NO_STRATA,
     make: Maker = resolve,
 ) -> Observed:
-    (values, missing), (codes, _) = inputs.pooled(samples, groups)
-    used = inputs.complete_rows({"the data": missing, "groups": codes < 0}, nan_policy)
+    (values, missing), (codes, names) = inputs.pooled(samples, groups)
+    given = strata.read(len(values), None if groups is None else samples[0])
+    absent = {"the data": missing, "groups": codes < 0} | given.missing
+    used = inputs.complete_rows(absent, nan_policy)
     codes = codes[codes >= 0 if used is None else used]
-    sizes, places = inputs.by_size(np.bincount(codes))
-    inputs.check_groups(sizes)
+    counts = cross_counts(codes, None, len(names))
+    layout = Layout.of_groups(counts)
+    inputs.check_groups(layout.scheme.sample)
     if used is None:
-        return Observed(make(options, Sample(sizes)))
-    variable = Ranked.of(values[used], _generator(rng))
-    statistic, defined = _statistic(make, options, sizes, {"the data": variable})
+        return Observed(make(options, Sample(layout.scheme)))
+    if (within := given.codes(used)) is not None:
+        layout = Layout.of_groups(cross_counts(codes, within, len(names)))
+        check_informative(layout)
+    variable = Ranked.of(values[used], _generator(rng), options.ties == "random")
+    variable = variable.within(layout, within)
+    statistic, defined = _statistic(make, options, layout.scheme, {"the data": variable})
     if not defined:
         return Observed(statistic)
-    labels = places[codes[variable.order]]
+    warn_of_stray_groups(counts[0], names, options)
+    labels = layout.labels(variable.order, codes)
     if options.ties == "random" and variable.tied:
         # The order of tied points matters only if they are in different groups.
-        tied = _pairs(variable.levels) - _pairs(variable.levels * len(sizes) + labels)
-        _warn_of_ties("the data", tied / (_pairs_of(statistic.n) - _pairs(labels)), statistic)
-    return Observed(statistic, labels, (variable,), used.nonzero()[0])
+        sizes = np.array(layout.scheme.strata)
+        tied = _pairs(variable.levels) - _pairs(variable.levels * sizes.shape[1] + labels)
+        every = _pairs_of(sizes.sum(1)).sum() - _pairs_of(sizes).sum()
+        _warn_of_ties("the data", tied / every, statistic)
+    places = layout.groups[layout.groups >= 0]
+    later = int(places[1]) if len(places) == 2 else None
+    return Observed(statistic, labels, (variable,), used.nonzero()[0], later)
+
+
+def warn_of_stray_groups(counts: Ints, names: list[Any], options: Options) -> None:
+    """The smallest group sets the default m_max, so one stray label can cost most of the power."""
+    if options.m or options.m_max or len(names) < 3:
+        return
+    strays, others = np.flatnonzero((counts > 0) & (counts <= STRAY)), counts[counts > STRAY]
+    if not len(strays) or len(others) < 2 or others.min() < STRAY * counts[strays].min():
+        return
+    cut, usual = default_ksample_size(counts[strays].min()), default_ksample_size(others.min())
+    if cut < usual:
+        listed = ", ".join(f"{names[g]!r} has {counts[g]}" for g in strays[:5])
+        warn(
+            f"a group with very few points ({listed}) cuts the default m_max from {usual} to {cut},"
+            " which may cost discoveries. If its label is a slip, mend it; or else pass m_max",
+            InputWarning,
+        )
 
 
 def warn_if_nothing_counts(statistic: Statistic, values: Floats) -> None:
@@ -157,15 +229,17 @@ def _generator(rng: Any) -> np.random.Generator | None:
 
 
 def _statistic(
-    make: Maker, options: Options, sizes: tuple[int, ...], variables: dict[str, Ranked]
+    make: Maker, options: Options, scheme: Scheme, variables: dict[str, Ranked]
 ) -> tuple[Statistic, bool]:
     """The statistic, and whether it is defined: it is not for a constant variable."""
-    constant = [name for name, variable in variables.items() if not len(variable.steps)]
-    keep = options.ties == "keep" and not constant
-    blocks = tuple(tuple(variable.steps.tolist()) for variable in variables.values() if keep)
-    statistic = make(options, Sample(sizes, blocks))
+    constant = [name for name, each in variables.items() if len(each.steps) < len(scheme.strata)]
+    blocks: tuple[tuple[int, ...], ...] = ()
+    if options.ties == "keep" and not constant:
+        blocks = tuple(tuple(variable.steps.tolist()) for variable in variables.values())
+    statistic = make(options, Sample(scheme, blocks))
     if constant:
-        warn(f"{constant[0]} is constant, so the result is NaN", UntestedWarning)
+        where = " within each stratum" if scheme.stratified else ""
+        warn(f"{constant[0]} is constant{where}, so the result is NaN", UntestedWarning)
     return statistic, not constant
 
 

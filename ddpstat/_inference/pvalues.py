@@ -1,12 +1,11 @@
 """From statistics and their table to p-values, for one test or for many."""
 
-import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ddpstat._data.ranking import Observed
-from ddpstat._inference import results
+from ddpstat._inference import bounds, effects, results
 from ddpstat._nulls import build
 from ddpstat._nulls.recipe import DEFAULT_RESAMPLES
 from ddpstat._nulls.request import Request, unsaved_table
@@ -14,19 +13,24 @@ from ddpstat._runtime.parallel import Runner
 from ddpstat._runtime.types import Floats
 from ddpstat._runtime.warnings import ResolutionWarning, warn
 from ddpstat._statistics import Statistic
-from ddpstat._statistics.penalized import Penalized
 from nulldb import Combined, NullTable
+from nulldb.building import means
 
 
-def look_up(statistic: Statistic, table: NullTable, values: Floats, combine: Any) -> Combined:
-    if not isinstance(statistic, Penalized):
-        return table.combine(values, "fisher" if combine == "fisher" else "minp")
-    penalized = table._serving(dataclasses.replace(statistic.key, sizes=((),)))
-    assert penalized is not None
-    return dataclasses.replace(
-        penalized.combine(values[:, -1:]),
-        pvalues=table.pvalues(values)[:, :-1],
-        best=statistic.scores(values[:, :-1]).argmax(1),
+class Evidence(NamedTuple):
+    """One entry for each row of statistics."""
+
+    combined: Combined
+    strength: Floats
+    pvalue_bound: Floats
+
+
+def look_up(statistic: Statistic, table: NullTable, values: Floats, combine: Any) -> Evidence:
+    sizes = len(statistic.m)
+    return Evidence(
+        statistic.look_up(table, values, combine),
+        effects.strength(values[:, :sizes], means(table)[:sizes]),
+        bounds.of_values(statistic, values, combine),
     )
 
 
@@ -44,7 +48,7 @@ def run_test(
     else:
         table = request.table(statistic, runner)
     values = observed.evaluate(runner, request.force)
-    found = look_up(statistic, table, values[None], combine)
+    found, strength, bound = look_up(statistic, table, values[None], combine)
     unasked = not (request.n_resamples or request.min_pvalue)
     shallow = table.min_pvalue > 2 / DEFAULT_RESAMPLES
     if unasked and shallow and found.pvalue[0] <= 5 * table.min_pvalue:
@@ -66,4 +70,7 @@ def run_test(
         pvalue_error=float(found.pvalue_error[0]),
         is_tail_estimate=bool(found.is_tail_estimate[0]),
         table_id=None if statistic.ties_kept else table.id,
+        strength=float(strength[0]),
+        trend=effects.trend(observed),
+        pvalue_bound=float(bound[0]),
     )

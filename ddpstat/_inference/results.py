@@ -1,6 +1,7 @@
 """What a single test or statistic returns."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +11,6 @@ from ddpstat._data.ranking import Observed
 from ddpstat._runtime.parallel import Runner
 from ddpstat._runtime.types import Array, Floats, Ints, Size
 from ddpstat._statistics import Statistic
-from ddpstat._statistics.penalized import Penalized
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -128,9 +128,12 @@ class Result(_Common):
     pvalue_error: float
     is_tail_estimate: bool
     table_id: str | None
+    strength: float = math.nan
+    trend: float = math.nan
+    pvalue_bound: float = math.nan
 
     def __repr__(self) -> str:
-        tail = f" (tail estimate, error {self.pvalue_error:.1g})" * self.is_tail_estimate
+        tail = f" (tail estimate, error {self.pvalue_error:.1g})" if self.is_tail_estimate else ""
         return (
             f"Result(statistic={self.statistic:.4g}, pvalue={self.pvalue:.4g}{tail},"
             f" m_best={self.m_best}, n={self.n}, n_resamples={self.n_resamples},"
@@ -150,7 +153,7 @@ def options_of(statistic: Statistic, combine: Any = None) -> dict[str, Any]:
     """Every option that shapes the result, in the form that a call takes."""
     options = {"ties": "random"} | statistic.call_options
     if combine is not None:
-        options["combine"] = statistic.penalty if isinstance(statistic, Penalized) else combine
+        options["combine"] = statistic.combination(combine)
     return options
 
 

@@ -58,31 +58,27 @@ def of_pairs(
 
     A variable is two rows: the observations in rank order, then the level of each observation,
     which is equal for equal values and -1 for a missing one. Returns the arrangements, padded to
-    full length, and the size of each, negated where a variable is constant on those rows.
+    full length, and the size of each.
     """
     cdef Py_ssize_t n = x.shape[2], k, i, point, a, b
     arrangements, sizes = np.zeros((first.shape[0], n), np.intc), np.empty_like(first, np.intc)
     cdef int[:, ::1] out = arrangements
     cdef int[::1] size = sizes, rank = np.empty(n, np.intc)
-    cdef int count, x_low, x_high, y_low, y_high
+    cdef int count
     with nogil:
         for k in range(first.shape[0]):
             a, b = first[k], second[k]
-            count = x_low = x_high = y_low = y_high = 0
+            count = 0
             for i in range(n):
                 point = y[b, 0, i]
                 if x[a, 1, point] >= 0 and y[b, 1, point] >= 0:
-                    rank[point], y_high = count, y[b, 1, point]
-                    if count == 0:
-                        y_low = y_high
+                    rank[point] = count
                     count += 1
             count = 0
             for i in range(n):
                 point = x[a, 0, i]
                 if x[a, 1, point] >= 0 and y[b, 1, point] >= 0:
-                    out[k, count], x_high = rank[point], x[a, 1, point]
-                    if count == 0:
-                        x_low = x_high
+                    out[k, count] = rank[point]
                     count += 1
-            size[k] = count if x_low != x_high and y_low != y_high else -count
+            size[k] = count
     return arrangements, sizes

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -18,9 +17,7 @@ from ddpstat._runtime.types import Floats
 from ddpstat._schemes import base
 from ddpstat._version import __version__
 from nulldb import NullDB, NullDBError, NullTable, TableNotFoundError
-from nulldb._curves import Tail
-from nulldb._tabulate import tabulate
-from nulldb._tail import tabulate_tail
+from nulldb.building import Tail, tabulate, tabulate_tail
 
 # A build that is longer or larger than this saves its pieces as it goes.
 UNSAVED_SECONDS = 10
@@ -101,10 +98,10 @@ def compute(recipe: Recipe, runner: Runner, pieces: Pieces, shard: tuple[int, in
 
 
 def replicates(recipe: Recipe, span: tuple[int, int]) -> Floats:
-    first = recipe.statistic.first
+    scheme = recipe.statistic.scheme
     if recipe.exact:
-        return recipe.statistic.evaluate(base.enumerated(first, *span))
-    return recipe.statistic.evaluate(base.sampled(first, recipe.seed, *span))
+        return recipe.statistic.evaluate(scheme.enumerated(*span))
+    return recipe.statistic.evaluate(scheme.sampled(recipe.seed, *span))
 
 
 def _spans(start: int, stop: int, step: int) -> list[tuple[int, int]]:
@@ -161,8 +158,7 @@ def _tail(recipe: Recipe, pieces: Pieces) -> Tail | None:
         runs.append((rows[1:], rows[0]))
         spent += piece[0]
     # Groups of one size can trade places, and an axis can be reversed, with no change in score.
-    equals = sum(math.lgamma(1 + count) for count in Counter(statistic.sample).values())
-    log_least = max(equals, math.log(2)) - base.log_count(statistic.sample)
+    log_least = max(statistic.scheme.log_symmetries, math.log(2)) - statistic.scheme.log_count
     return tabulate_tail(
         statistic.key,
         runs,
@@ -180,7 +176,7 @@ def _tabulated(recipe: Recipe, runner: Runner, pieces: Pieces) -> NullTable:
     at_once = max(2, int(1e9 / (2 * TABULATING_BYTES * recipe.rows)))
     tail = _tail(recipe, pieces)
     # Each size is read twice: for its heavy ties, then for its ranks.
-    reads = len(statistic.sizes) * (1 + (len(statistic.sizes) > 1))
+    reads = 2 * len(statistic.sizes) if len(statistic.sizes) > 1 else 1
     with runner.bar("sorting", reads, quiet=recipe.rows < 10**6) as advance:
 
         def column(j: int) -> Floats:

@@ -16,8 +16,7 @@ import numpy as np
 from ddpstat._nulls.recipe import Recipe
 from ddpstat._runtime.types import Floats
 from ddpstat._version import __version__
-from nulldb._files import DAY, publish, remove_old, retrying
-from nulldb._key import to_json
+from nulldb.building import DAY, publish, remove_old, retrying, to_json
 
 PREFIX = ".build-"
 KEPT_SECONDS = 30 * DAY

@@ -8,9 +8,8 @@ from typing import Any
 from ddpstat._nulls import splitting
 from ddpstat._runtime.checks import check_count
 from ddpstat._runtime.parallel import TASK_SECONDS
-from ddpstat._schemes import base
 from ddpstat._statistics import Statistic
-from nulldb._key import to_json
+from nulldb.building import to_json
 
 DEFAULT_RESAMPLES = 10_000
 # Down to the p-value that this many resamples resolve, they are cheaper than a tail.
@@ -54,7 +53,7 @@ class Recipe:
             else:
                 rows, tail_to = max(n_resamples or BODY_OF_TAIL, DEFAULT_RESAMPLES), min_pvalue
                 extra = splitting.evaluations(min_pvalue)
-        if (total := base.count(statistic.sample)) <= rows + extra:
+        if (total := statistic.scheme.count) <= rows + extra:
             return cls(statistic, int(total), True, 0)
         if seed is None:
             seed = int(hashlib.sha256(to_json(statistic.key).encode()).hexdigest()[:15], 16)

@@ -16,8 +16,8 @@ from ddpstat._runtime.parallel import Runner
 from ddpstat._runtime.types import DatabaseOption
 from ddpstat._runtime.warnings import StorageWarning, warn
 from ddpstat._statistics import Statistic
-from ddpstat._statistics.penalized import Penalized
 from nulldb import DamagedTableError, NullDB, NullDBError, NullTable, TableNotFoundError
+from nulldb.building import narrowed
 
 # Tables that their cache could not take, and the caches that have been warned about.
 _unsaved: collections.deque[tuple[Path, NullTable]] = collections.deque(maxlen=64)
@@ -86,14 +86,14 @@ class Request:
                     searched = []
             except NullDBError as error:
                 # Only the cache may be passed over: a database that fails is the user's to mend.
-                if not searched or str(cache) not in str(error) or type(error) is not NullDBError:
+                if error.unreadable not in searched:
                     raise
                 _warn_once(cache, error)
                 searched = []
         for directory, table in reversed(_unsaved):
             large = table.exact or table.n_resamples >= (self.n_resamples or 0)
             deep = table.min_pvalue <= (self.min_pvalue or 1)
-            if directory == cache and large and deep and (view := table._serving(statistic.key)):
+            if directory == cache and large and deep and (view := narrowed(table, statistic.key)):
                 return view
         return None
 
@@ -168,29 +168,12 @@ def build_command(
     db: DatabaseOption,
 ) -> str:
     """The command that builds the first statistic's table, and those that differ only in N."""
-
-    def flags(statistic: Statistic) -> list[str]:
-        if isinstance(statistic, Penalized):
-            penalty = statistic.penalty
-            words = [*flags(statistic.plain), "--combine", penalty.name]
-            return words + ["--penalty-parameter", str(penalty.parameter)] * bool(penalty.parameter)
-        words = []
-        for name, value in statistic.call_options.items():
-            words += [f"--{name.replace('_', '-')}"] + [str(value).lower()] * (value is not True)
-        if statistic.name == "hhg":
-            return words
-        top, sizes = statistic.sizes[-1][-1], statistic.sizes
-        if len(sizes) == (top - 1) ** len(sizes[0]) and max(map(max, sizes)) == top:
-            return [*words, "--m-max", str(top)]
-        return [*words, "--m", *("x".join(map(str, size)) for size in sizes)]
-
     first = statistics[0]
-    if len(first.sample) > 1:
-        sample = ["--group-sizes", *map(str, first.sample)]
-    else:
-        sample = ["--n", *(str(each.n) for each in statistics if flags(each) == flags(first))]
-    depth = ["--n-resamples", str(n_resamples)] * bool(n_resamples)
-    depth += ["--min-pvalue", f"{min_pvalue}"] * bool(min_pvalue)
+    alike = [each.scheme for each in statistics if each.flags == first.flags]
     directory = str((*database_directories(db), cache_directory())[0])
-    words = ["--db", directory, *sample, *flags(first), *depth]
+    words = ["--db", directory, *first.scheme.flags(alike), *first.flags]
+    if n_resamples:
+        words += ["--n-resamples", str(n_resamples)]
+    if min_pvalue:
+        words += ["--min-pvalue", str(min_pvalue)]
     return shlex.join(["python", "-m", "ddpstat.tools.buildnull", *words])

@@ -14,7 +14,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddpstat._kernels import _arrange
 from ddpstat._runtime.types import Floats, Ints
 from ddpstat._statistics import Statistic
 
@@ -95,7 +94,7 @@ def split(
 
 
 def _shuffled(statistic: Statistic, count: int, bits: np.random.PCG64) -> Ints:
-    return _arrange.shuffled(statistic.first, bits.random_raw((count, statistic.n)))
+    return statistic.scheme.shuffled(bits.random_raw((count, statistic.n)))
 
 
 def _stir(
@@ -116,13 +115,8 @@ def _stir(
     for sweep in range(5 * MOVES):
         if spent > (MOVES - 1) * particles:
             break
-        # Moving the inverse of a permutation moves points along the other axis.
-        inverse = len(statistic.sample) == 1 and sweep % 2 == 1
         chosen = rng.permutation(particles)
-        moved = _inverted(rows[chosen]) if inverse else rows[chosen]
-        _swap_points(moved[:swapped], step, rng)
-        moved[swapped:] = _move_stretches(moved[swapped:], rng)
-        moved = _inverted(moved) if inverse else moved
+        moved = statistic.scheme.perturbed(rows[chosen], swapped, step, sweep, rng)
         changed = np.flatnonzero((moved != rows[chosen]).any(1))
         proposed = statistic.evaluate(moved[changed])
         kept = np.asarray((proposed > bars).any(1))
@@ -132,30 +126,3 @@ def _stir(
         share = kept[changed < swapped].mean() if (changed < swapped).any() else 1
         step = min(max(step * math.exp(2 * (share - ACCEPTED)), 2 / n), n / 4)
     return step, spent
-
-
-def _inverted(rows: Ints) -> Ints:
-    inverse = np.empty_like(rows)
-    np.put_along_axis(inverse, rows, np.arange(rows.shape[1], dtype=rows.dtype), axis=1)
-    return inverse
-
-
-def _swap_points(rows: Ints, step: float, rng: np.random.Generator) -> None:
-    """About `step` swaps in each row; or below 1, one swap over that share of the row's length."""
-    count, n = rows.shape
-    steps = step * np.power(4, rng.uniform(-1, 1, count))
-    row = np.repeat(np.arange(count, dtype=np.int64), np.maximum(steps.round(), 1).astype(int))
-    reach = np.minimum(np.ceil(steps * n), n - 1).astype(np.int64)[row]
-    one = rng.integers(n, size=len(row))
-    _arrange.swap(rows, row, one, (one + rng.integers(1, reach + 1)) % n)
-
-
-def _move_stretches(rows: Ints, rng: np.random.Generator) -> Ints:
-    """Reverse or rotate a stretch of each row, which carries a pattern from one mode to another."""
-    count, n = rows.shape
-    ends = np.clip(rng.integers(-n // 8, n + n // 8 + 1, (2, count, 1)), 0, n - 1)
-    first, last, place = ends.min(0), ends.max(0), np.arange(n)
-    length, kind = last - first + 1, rng.integers(4, size=(count, 1))
-    turn = np.select([kind == 0, kind == 1], [1, -1], rng.integers(length))
-    source = np.where(kind == 3, first + last - place, first + (place - first + turn) % length)
-    return np.take_along_axis(rows, np.where((place < first) | (place > last), place, source), 1)

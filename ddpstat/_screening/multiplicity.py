@@ -1,37 +1,65 @@
 """Q-values from a tally of p-values. A table gives few distinct ones, so the tally stays small."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from ddpstat._runtime.types import Floats
+from ddpstat._runtime.types import Floats, Ints
 
 CORRECTIONS = ("bh", "by", "bonferroni")
 
 
 class Tally:
-    def __init__(self) -> None:
-        self._counts: Counter[float] = Counter()
+    """Tests are known by their `second`, from which `families` gives each one's family."""
 
-    def add(self, pvalues: Floats) -> None:
-        distinct, counts = np.unique(pvalues[~np.isnan(pvalues)], return_counts=True)
-        self._counts.update(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
+    def __init__(self, correction: str, families: Callable[[Ints], Ints]) -> None:
+        self._correction, self._families = correction, families
+        self._counts: defaultdict[int, Counter[float]] = defaultdict(Counter)
+
+    def add(self, pvalues: Floats, second: Ints, times: int = 1) -> None:
+        """Count p-values, or with `times` of -1 take them back. NaN is not counted."""
+        for family, members in self._members(second):
+            own = pvalues[members]
+            distinct, counts = np.unique(own[~np.isnan(own)], return_counts=True)
+            tally = dict(zip(distinct.tolist(), (times * counts).tolist(), strict=True))
+            self._counts[family].update(tally)
 
     @property
     def total(self) -> int:
-        return self._counts.total()
+        return sum(counts.total() for counts in self._counts.values())
 
-    def qvalues(self, pvalues: Floats, correction: str) -> Floats:
+    def needed_pvalue(self, level: float) -> float:
+        """The p-value at which one test alone is a discovery, in the largest family."""
+        tests = max([1, *(counts.total() for counts in self._counts.values())])
+        return level / tests / (_harmonic(tests) if self._correction == "by" else 1)
+
+    def qvalues(self, pvalues: Floats, second: Ints) -> Floats:
         """The q-values of p-values that have been tallied. NaN stays NaN."""
-        distinct, total = np.array(sorted(self._counts)), self.total
+        qvalues = np.empty(len(pvalues))
+        for family, members in self._members(second):
+            qvalues[members] = self._within(+self._counts[family], pvalues[members])
+        return qvalues
+
+    def _within(self, counts: Counter[float], pvalues: Floats) -> Floats:
+        distinct, total = np.array(sorted(counts)), counts.total()
         adjusted = distinct * total
-        if correction != "bonferroni":
-            adjusted /= np.cumsum([self._counts[p] for p in distinct.tolist()])
+        if self._correction != "bonferroni":
+            adjusted /= np.cumsum([counts[p] for p in distinct.tolist()])
             adjusted = np.minimum.accumulate(adjusted[::-1])[::-1]
-        if correction == "by":
+        if self._correction == "by":
             adjusted *= _harmonic(total)
         return np.append(np.minimum(adjusted, 1), np.nan)[np.searchsorted(distinct, pvalues)]
+
+    def _members(self, second: Ints) -> Iterator[tuple[int, Any]]:
+        families = self._families(second)
+        if not families.any():
+            yield 0, slice(None)
+            return
+        for family in np.unique(families).tolist():
+            yield family, families == family
 
 
 def _harmonic(n: int) -> float:

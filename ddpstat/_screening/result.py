@@ -10,6 +10,10 @@ from ddpstat._runtime.extras import require
 from ddpstat._runtime.types import Array, Floats, Ints
 
 
+def _no_rows() -> Array:
+    return np.empty(0)
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ScreenResult:
     """One row for each test, in input order, as columns.
@@ -52,9 +56,25 @@ class ScreenResult:
     is_tail_estimate: NDArray[np.bool_]
     n_tests: int
     options: dict[str, Any]
-    table_ids: dict[tuple[int, ...], str]
+    table_ids: dict[tuple[Any, ...], str]
     _names: dict[str, Array]
     _max_qvalue: float  # rows above this are not here to be counted
+    strength: Floats = dataclasses.field(default_factory=_no_rows)
+    trend: Floats = dataclasses.field(default_factory=_no_rows)
+    pvalue_bound: Floats = dataclasses.field(default_factory=_no_rows)
+    is_bound: NDArray[np.bool_] = dataclasses.field(default_factory=_no_rows)
+    _floor: float = 0.0  # p-values up to this are sorted by strength
+
+    def __post_init__(self) -> None:
+        blanks = {"strength": np.nan, "trend": np.nan, "pvalue_bound": np.nan, "is_bound": False}
+        for name, blank in blanks.items():
+            if not len(vars(self).get(name, ())):
+                object.__setattr__(self, name, np.full(len(self), blank))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of version 1.0 lacks the fields that have defaults.
+        vars(self).update(state)
+        self.__post_init__()
 
     @property
     def first(self) -> Array:
@@ -94,4 +114,21 @@ class ScreenResult:
         else:
             columns["m_best"] = self.m_best
         columns |= {"at_floor": self.at_floor, "pvalue_error": self.pvalue_error}
-        return columns | {"is_tail_estimate": self.is_tail_estimate}
+        columns |= {"is_tail_estimate": self.is_tail_estimate, "strength": self.strength}
+        columns |= {"trend": self.trend, "pvalue_bound": self.pvalue_bound}
+        if self.options["ties"] == "keep":
+            columns["is_bound"] = self.is_bound
+        return columns
+
+    def _ranked_order(self) -> Ints:
+        return np.lexsort([-self.strength, np.maximum(self.pvalue, self._floor)])
+
+
+def columns_of(result: ScreenResult) -> dict[str, Array]:
+    """The columns of `to_frame`, in input order."""
+    return result._columns()
+
+
+def ranked_order(result: ScreenResult) -> Ints:
+    """The rows from best to worst: by p-value, and by strength at or below the floor."""
+    return result._ranked_order()

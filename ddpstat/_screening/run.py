@@ -1,187 +1,152 @@
-"""One screen from end to end: statistics for each sample, their tables, the tiles, the q-values."""
+"""One screen from end to end: its tiles, their rows, the q-values, and what to warn of."""
 
 import contextlib
 import functools
-import numbers
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ddpstat._inference.pvalues import look_up
-from ddpstat._inference.results import options_of, sizes_of
-from ddpstat._nulls.request import Request
-from ddpstat._runtime.checks import check_choice
 from ddpstat._runtime.limits import check_feasible
-from ddpstat._runtime.parallel import Runner, check_stop
+from ddpstat._runtime.parallel import Runner
 from ddpstat._runtime.types import Array
 from ddpstat._runtime.warnings import ResolutionWarning, TiesWarning, UntestedWarning, warn
-from ddpstat._screening import rows, tables
-from ddpstat._screening.multiplicity import CORRECTIONS, Tally
-from ddpstat._screening.result import ScreenResult
-from ddpstat._screening.tiles import Batch, Groups, Sizes, Source
-from ddpstat._statistics import Options, Sample, Statistic, resolve
-from ddpstat._statistics.options import TooFewPointsError
+from ddpstat._screening import rows
+from ddpstat._screening.checkpoint import Checkpoint
+from ddpstat._screening.method import Method, Settings, Tile
+from ddpstat._screening.multiplicity import Tally
+from ddpstat._screening.plans import Plan
+from ddpstat._screening.rows import Reason
 
-LOOK_UP_ROWS = 1 << 15
-ROW_BYTES = 80
+ROW_BYTES = 110
+REASONS = {
+    Reason.CONSTANT: "constant",
+    Reason.TOO_SHORT: "too short",
+    Reason.MISSING: "with missing values",
+    Reason.FEW_VALUES: "with fewer distinct values than m",
+}
 
 
-def _call(tile: Callable[[], list[Batch]]) -> list[Batch]:
-    return tile()
+def check_input(plan: Plan, settings: Settings) -> None:
+    if settings.nan_policy == "raise":
+        for matrix in plan.matrices:
+            matrix.refuse_missing()
+    if settings.max_qvalue is None:
+        work, memory = f"keeping {plan.count:,} rows", ROW_BYTES * plan.count
+        check_feasible(work, 0, memory, "max_qvalue=0.05", settings.request.force)
+
+
+def _evaluate(numbered: tuple[int, Tile]) -> tuple[int, Any]:
+    return numbered[0], numbered[1]()
 
 
 class Screen:
     def __init__(
-        self,
-        options: Options,
-        request: Request,
-        nan_policy: str,
-        correction: str,
-        max_qvalue: float | None,
+        self, plan: Plan, method: Method, settings: Settings, checkpoint: Checkpoint, runner: Runner
     ) -> None:
-        if options.ties == "keep":
-            raise ValueError(
-                "ties='keep' does not go with a screen: each pattern of ties has its own null."
-                " Call the single test for each variable"
-            )
-        real = isinstance(max_qvalue, numbers.Real)
-        if max_qvalue is not None and not (real and 0 < max_qvalue <= 1):
-            raise ValueError(f"max_qvalue must be above 0 and at most 1, not {max_qvalue!r}")
-        self._options, self._request, self._max_qvalue = options, request, max_qvalue
-        self._nan_policy = check_choice("nan_policy", nan_policy, ("raise", "omit", "propagate"))
-        self._correction = check_choice("correction", correction, CORRECTIONS)
-        self._level = min(max_qvalue or 0.05, 0.5)
-        self._kind = rows.row_type(options.rectangular)
-        self._tally = Tally()
-        self._skipped: Counter[str] = Counter()
-        self._floors: dict[Sizes, Counter[float]] = {}
+        self._plan, self._method, self._settings = plan, method, settings
+        self._checkpoint, self._runner = checkpoint, runner
+        self._tally = Tally(settings.correction, plan.families)
 
-    def run(self, source: Source, runner: Runner) -> ScreenResult:
-        whole = resolve(self._options, Sample(source.whole))
-        for columns in source.columns if self._nan_policy == "raise" else ():
-            columns.matrix.refuse_missing()
-        if self._max_qvalue is None:
-            work, memory = f"keeping {source.count:,} rows", ROW_BYTES * source.count
-            check_feasible(work, 0, memory, "max_qvalue=0.05", self._request.force)
-        census = source.census()
-        self._statistics = dict(self._for_each_sample(source, whole, census))
-        self._tables = tables.tables_for(
-            source, self._statistics, census, self._request, self._level, runner
-        )
-        qvalues = functools.partial(self._tally.qvalues, correction=self._correction)
-        with contextlib.ExitStack() as stack:
+    def run(self) -> dict[str, Any]:
+        """The columns of the result, with `first` and `second`, and its other fields."""
+        from threadpoolctl import threadpool_limits
+
+        plan, method, settings, tally = self._plan, self._method, self._settings, self._tally
+        skipped, at_floor = Counter[int](), [np.empty(0, settings.row_type)]
+        # Each worker has its own matrix products, and BLAS must not start as many threads again.
+        with threadpool_limits(1, "blas"), contextlib.ExitStack() as stack:
             kept: rows.AllRows | rows.Discoveries
-            if self._max_qvalue is None:
-                kept = rows.AllRows(source, self._kind)
+            if settings.max_qvalue is None:
+                kept = rows.AllRows(plan, settings.row_type)
             else:
                 file = stack.enter_context(rows.waiting_room())
-                kept = rows.Discoveries(source, self._kind, self._max_qvalue, file)
-            if whole.pearson:
-                from threadpoolctl import threadpool_limits
+                kept = rows.Discoveries(plan, settings.row_type, settings.max_qvalue, file)
+            for found in self._round("screen", method.tiles(), plan.count - len(plan.untested[0])):
+                skipped.update(found["reason"][found["reason"] > 0].tolist())
+                tally.add(found["pvalue"], found["second"])
+                if found["at_floor"].any():
+                    at_floor.append(found[found["at_floor"]])
+                    found = found[~found["at_floor"]]
+                kept.add(found)
+            floored = np.concatenate(at_floor)
+            floored = floored[np.argsort(plan.place(floored["first"], floored["second"]))]
+            floored = method.settle(floored, tally, self._round)
+            kept.add(floored)
+            kept.add(rows.skipped(settings.row_type, *plan.untested, 0, Reason.SMALL_GROUP))
+            columns = kept.columns(tally.qvalues)
+        self._warn_of_skipped(skipped)
+        self._warn_of_ties()
+        self._warn_of_floor(floored[floored["at_floor"]])
+        return columns | {
+            "n_tests": tally.total,
+            "options": method.options | {"correction": settings.correction},
+            "table_ids": method.table_ids,
+            "_floor": method.floor,
+            "_max_qvalue": settings.max_qvalue or 1.0,
+        }
 
-                # Each worker has its own matrix products, and BLAS must not start as many again.
-                stack.enter_context(threadpool_limits(1, "blas"))
-            advance = stack.enter_context(runner.bar("screen", source.count))
-            evaluated = runner.map(_call, source.tiles(self._statistics), ahead=1)
-            for found in runner.map_here(self._looked_up, evaluated, runner.workers):
-                for batch, part in found:
-                    self._note(batch, part)
-                    kept.add(part)
-                    advance(len(part))
-            result = kept.columns(qvalues)
-        self._warn(source)
-        first, second = result.pop("first"), result.pop("second")
-        if isinstance(source, Groups):
-            names = {"variable": source.columns[0].matrix.names[first]}
-        else:
-            names = {"first": source.columns[0].matrix.names[first]}
-            names["second"] = source.columns[-1].matrix.names[second]
-        settings = {"m": sizes_of(whole), "correction": self._correction}
-        return ScreenResult(
-            **result,
-            n_tests=self._tally.total,
-            options=options_of(whole, self._options.combine) | settings,
-            table_ids={sample: self._tables[sample].id for sample in sorted(self._tables)},
-            _names=names,
-            _max_qvalue=self._max_qvalue or 1.0,
-        )
+    def _round(self, name: str, tiles: Iterator[Tile], tests: int) -> Iterator[Array]:
+        """The rows of each tile: from the checkpoint if they are there, or else computed."""
+        runner, done = self._runner, set()
+        with runner.bar(name, tests) as advance:
+            for number, found in self._checkpoint.saved(name, self._settings.row_type):
+                done.add(number)
+                advance(len(found))
+                yield found
+            left = ((number, tile) for number, tile in enumerate(tiles) if number not in done)
+            evaluated = runner.map(_evaluate, left, ahead=1)
+            finish = functools.partial(self._finish, name)
+            for found in runner.map_here(finish, evaluated, runner.workers):
+                advance(len(found))
+                yield found
 
-    def _for_each_sample(
-        self, source: Source, whole: Statistic, census: Counter[Sizes]
-    ) -> Iterator[tuple[Sizes, Statistic]]:
-        for sample in sorted(census, key=sum, reverse=True):
-            if sample == source.whole:
-                yield sample, whole
-            elif self._nan_policy == "omit" and sum(sample) >= whole.least_n:
-                if isinstance(source, Groups) and (len(sample) < 2 or sample[-1] == 1):
-                    continue
-                with contextlib.suppress(TooFewPointsError):
-                    yield sample, resolve(self._options, Sample(sample, lenient=True))
-
-    def _looked_up(self, batches: list[Batch]) -> list[tuple[Batch, Array]]:
-        return [(batch._replace(values=_reason(batch)), self._rows(batch)) for batch in batches]
-
-    def _rows(self, batch: Batch) -> Array:
-        found = np.zeros(len(batch.first), self._kind)
-        found["first"], found["second"], found["n"] = batch.first, batch.second, sum(batch.sample)
-        if isinstance(batch.values, str):
-            found["statistic"] = found["pvalue"] = found["pvalue_error"] = np.nan
-            return found
-        statistic, table = self._statistics[batch.sample], self._tables[batch.sample]
-        for start in range(0, len(found), LOOK_UP_ROWS):
-            check_stop()
-            part = slice(start, start + LOOK_UP_ROWS)
-            combined = look_up(statistic, table, batch.values[part], self._options.combine)
-            for name in ("statistic", "pvalue", "pvalue_error", "at_floor", "is_tail_estimate"):
-                found[name][part] = getattr(combined, name)
-            found["m_best"][part] = sizes_of(statistic)[combined.best]
+    def _finish(self, name: str, numbered: tuple[int, Any]) -> Array:
+        found = self._method.rows(numbered[1])
+        self._checkpoint.save(name, numbered[0], found)
         return found
 
-    def _note(self, batch: Batch, found: Array) -> None:
-        if batch.values:
-            self._skipped[str(batch.values)] += len(found)
+    def _warn_of_skipped(self, skipped: Counter[int]) -> None:
+        if not skipped:
             return
-        self._tally.add(found["pvalue"])
-        if found["at_floor"].any() and not self._tables[batch.sample].exact:
-            floors = self._floors.setdefault(batch.sample, Counter())
-            floors[found["pvalue"][found["at_floor"]].max()] += int(found["at_floor"].sum())
+        if self._settings.nan_policy == "propagate":
+            skipped = skipped + Counter({Reason.MISSING: skipped.pop(Reason.TOO_SHORT, 0)})
+        why = ", ".join(f"{skipped[k]:,} {text}" for k, text in REASONS.items() if skipped[k])
+        warn(
+            f"{skipped.total():,} of {self._plan.count:,} {self._plan.noun} were skipped ({why})."
+            " They have NaN, and do not count in the q-values",
+            UntestedWarning,
+        )
 
-    def _warn(self, source: Source) -> None:
-        tests = "variables" if isinstance(source, Groups) else "pairs"
-        if self._skipped:
-            why = ", ".join(
-                f"{count:,} {reason}" for reason, count in sorted(self._skipped.items())
-            )
-            if self._nan_policy == "propagate":
-                why = why.replace("too short", "with missing values")
-            warn(
-                f"{self._skipped.total():,} of {source.count:,} {tests} were skipped ({why}). They"
-                " have NaN, and do not count in the q-values",
-                UntestedWarning,
-            )
-        if tied := sum(columns.heavily_tied for columns in source.columns):
+    def _warn_of_ties(self) -> None:
+        if tied := self._method.heavily_tied:
+            instead = "" if self._settings.options.method == "adp" else "ADP with "
             warn(
                 f"there are heavy ties in {tied:,} of the variables, whose results depend on how"
-                " ties are broken at random. They are valid, and rng= (--seed) repeats them",
+                " ties are broken at random. They are valid, and rng= (--seed) repeats them;"
+                f" {instead}ties='keep' (--ties keep) avoids this, and finds more in counts",
                 TiesWarning,
             )
-        held = {
-            sample: floors.total()
-            for sample, floors in self._floors.items()
-            if self._tally.qvalues(np.array([max(floors)]), self._correction)[0] > self._level
-        }
-        if held:
-            statistics = [self._statistics[s] for s in sorted(held, key=held.__getitem__)[::-1]]
+
+    def _warn_of_floor(self, floored: Array) -> None:
+        level, noun, least = self._settings.level, self._plan.noun, self._method.least_pvalue()
+        held = floored[self._tally.qvalues(floored["pvalue"], floored["second"]) > level]
+        resampled = held[~held["exact"]]
+        at_limit = int((held["pvalue"] <= least * (1 + 1e-9)).sum())
+        if len(resampled):
             warn(
-                f"the null table may be costing discoveries: {sum(held.values()):,} of the {tests}"
-                f" reached its smallest p-value, with a q-value still above {self._level:g}. "
-                + tables.floor_advice(statistics, self._request, self._tally.total, self._level),
+                f"the null table may be costing discoveries: {len(resampled):,} of the {noun}"
+                f" reached its smallest p-value, with a q-value still above {level:g}. "
+                + self._method.floor_advice(resampled, self._tally),
                 ResolutionWarning,
             )
-
-
-def _reason(batch: Batch) -> Any:
-    """Why a batch was skipped, if it was. Its statistics are let go once they are looked up."""
-    return batch.values if isinstance(batch.values, str) else ""
+        elif self._tally.total and (least > level or at_limit):
+            outcome = f"nothing can be a discovery at {level:g}"
+            if least <= level:
+                outcome = f"{at_limit:,} of the {noun} reached that with a q-value above {level:g}"
+            warn(
+                f"this design cannot give a p-value under {least:.2g}, and {outcome}. Every"
+                " arrangement is counted, so more resamples will not help; more samples will",
+                ResolutionWarning,
+            )

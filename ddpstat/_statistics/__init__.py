@@ -26,7 +26,7 @@ def resolve(options: Options, sample: Sample) -> Statistic:
 
 
 def _resolve(options: Options, sample: Sample) -> Statistic:
-    if len(sample.sizes) > 1:
+    if not sample.scheme.paired:
         if options.method != "adp":
             raise ValueError(
                 "method chooses an independence statistic, and does not go with groups"
@@ -34,6 +34,8 @@ def _resolve(options: Options, sample: Sample) -> Statistic:
         kind: type[Statistic] = KSample
     else:
         kind = METHODS[check_choice("method", options.method, tuple(METHODS))]
+    if sample.scheme.stratified:
+        raise ValueError(f"strata do not go with {kind.title}")
     if sample.n < kind.least_n:
         raise ValueError(f"too few points: {kind.title} needs {kind.least_n}, and has {sample.n}")
     return penalize(kind.from_options(options, sample), options.combine)

@@ -40,14 +40,14 @@ class Adp(Statistic):
         else:
             route = RatioOverBoxes if exact and max(map(max, sizes)) > 2 else RatioOverAtoms
         return route(
-            sample.sizes,
-            sizes,
-            axes,
-            options.pearson,
-            maximum,
-            options.check_min_expected(cls.title),
-            options.corrected,
-            options.ties == "keep",
+            scheme=sample.scheme,
+            sizes=sizes,
+            axes=axes,
+            pearson=options.pearson,
+            maximum=maximum,
+            min_expected=options.check_min_expected(cls.title),
+            corrected=options.corrected,
+            ties_kept=options.ties == "keep",
         )
 
     @property
@@ -172,6 +172,12 @@ class PearsonOverPairs(Adp):
 
     def finish(self, total: Floats) -> Floats:
         return total - 1
+
+    def products_seconds(self, variables: int) -> float | None:
+        # The products need a kernel of N by N for each size, and enough variables to pay for it.
+        if variables < 16 or self.n > 1000:
+            return None
+        return len(self.sizes) * (5e-11 * self.n**2 + 1.5e-7)
 
     def all_pairs(self, x: Ints, y: Ints) -> Floats:
         """[size, i, j]: the statistic of variables with ranks x[i] and y[j], by matrix products."""

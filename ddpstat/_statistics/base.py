@@ -10,9 +10,10 @@ import numpy as np
 
 from ddpstat._runtime.parallel import check_stop, stop_flag
 from ddpstat._runtime.types import Flag, Floats, Ints, Size
+from ddpstat._schemes import Groups, Pairs, Scheme
 from ddpstat._statistics.axis import Axis
 from ddpstat._statistics.options import Options, Sample
-from nulldb import TableKey
+from nulldb import Combined, NullTable, TableKey
 
 
 class Cuts(NamedTuple):
@@ -23,11 +24,11 @@ class Cuts(NamedTuple):
     points: tuple[int, ...] = ()
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Statistic(abc.ABC):
     """A function of arrangements, with one column for each partition size."""
 
-    sample: tuple[int, ...]
+    scheme: Scheme
     sizes: tuple[Size, ...]
     axes: tuple[Axis, ...]
     pearson: bool
@@ -87,19 +88,12 @@ class Statistic(abc.ABC):
 
     @cached_property
     def n(self) -> int:
-        return sum(self.sample)
+        return self.scheme.n
 
     @cached_property
     def m(self) -> Ints:
         """The sizes as results show them."""
         return np.array([size if size[1:] else size[0] for size in self.sizes if size])
-
-    @property
-    def first(self) -> Ints:
-        """The arrangement that sorts first."""
-        if len(self.sample) == 1:
-            return np.arange(self.n, dtype=np.intc)
-        return np.repeat(np.arange(len(self.sample), dtype=np.intc), self.sample)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -121,13 +115,68 @@ class Statistic(abc.ABC):
     @cached_property
     def call_options(self) -> dict[str, Any]:
         """The options with which a call gives this statistic, whatever the defaults."""
-        method = {"method": self.name} if len(self.sample) == 1 else {}
+        method = {"method": self.name} if self.scheme.paired else {}
         return method | ({"atoms": None} if self.has_atoms else {}) | self.options
 
     @cached_property
     def key(self) -> TableKey:
-        options = tuple(self.options.items())
-        return TableKey(self.name, self.sample, self.sizes, options, self.version)
+        options = tuple((self.options | self.scheme.key_options).items())
+        return TableKey(self.name, self.scheme.sample, self.sizes, options, self.version)
+
+    @property
+    def flags(self) -> list[str]:
+        """The words with which buildnull takes this statistic."""
+        words = []
+        for name, value in self.call_options.items():
+            words.append(f"--{name.replace('_', '-')}")
+            if value is not True:
+                words.append(str(value).lower())
+        return words + self._size_flags
+
+    @property
+    def _size_flags(self) -> list[str]:
+        top = self.sizes[-1][-1]
+        if len(self.sizes) == (top - 1) ** len(self.sizes[0]) and max(map(max, self.sizes)) == top:
+            return ["--m-max", str(top)]
+        return ["--m", *("x".join(map(str, size)) for size in self.sizes)]
+
+    def look_up(self, table: NullTable, values: Floats, combine: Any) -> Combined:
+        """The p-values of rows of this statistic."""
+        return table.combine(values, "fisher" if combine == "fisher" else "minp")
+
+    def combination(self, combine: Any) -> Any:
+        """`combine` with its defaults filled in."""
+        return combine
+
+    def check_penalty(self, name: str) -> None:
+        """Raise unless this penalty can be added to the statistic."""
+        if self.pearson:
+            raise ValueError(
+                "a penalty does not go with Pearson scores: it adds to a log likelihood"
+            )
+        if len(self.sizes[0]) == 2:
+            raise ValueError("a penalty does not go with rectangular partitions")
+        if name == "ds" and (self.scheme.paired or not self.maximum):
+            raise ValueError(
+                "the 'ds' penalty goes only with the K-sample test and aggregate='max'"
+            )
+        if self.maximum and self.scheme.paired:
+            raise ValueError(
+                "a penalty does not go with an independence maximum; use aggregate='sum'"
+            )
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether it is a mean of likelihood ratios over partitions that the data do not choose."""
+        return self.has_atoms and not (self.pearson or self.maximum or self.corrected)
+
+    def products_seconds(self, variables: int) -> float | None:
+        """The time for one pair in `all_pairs`, if that is the way for so many variables."""
+        return None
+
+    def all_pairs(self, x: Ints, y: Ints) -> Floats:
+        """[size, i, j]: the statistic of variables with ranks x[i] and y[j]."""
+        raise NotImplementedError
 
     @property
     def tolerances(self) -> Floats:
@@ -136,9 +185,7 @@ class Statistic(abc.ABC):
         Terms of size log N, or for Pearson scores the number of cells, cancel to give the
         statistic, and the error grows as the root of the number of atoms summed over.
         """
-        cells = np.array([size[0] * size[-1] for size in self.sizes])
-        if len(self.sample) > 1:
-            cells = np.array(self.sizes)[:, 0] * 2
+        cells = np.array([size[0] * (size[-1] if self.scheme.paired else 2) for size in self.sizes])
         magnitude = (math.log(self.n) + cells) * (self.n if self.maximum else 1)
         atoms = max(axis.atoms for axis in self.axes)
         return 32 * np.finfo(float).eps * math.sqrt(atoms) * magnitude
@@ -146,3 +193,9 @@ class Statistic(abc.ABC):
     def __getstate__(self) -> dict[str, Any]:
         # Weights are quicker to compute again than to send.
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of version 1.0 has a key's sample in place of the scheme.
+        if sample := state.pop("sample", None):
+            state["scheme"] = Groups(sample) if sample[1:] else Pairs(*sample)
+        self.__dict__.update(state)

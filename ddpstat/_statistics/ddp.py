@@ -32,9 +32,14 @@ class Ddp(Statistic):
         default = default_independence_size(sample.n)
         sizes = options.sizes(sample, axes, default, 4 * maximum, NO_LARGE_MAXIMUM)
         route = OverPartitions if maximum or sizes[-1][0] <= 3 else OverCells
-        min_expected = options.check_min_expected(cls.title)
         return route(
-            sample.sizes, sizes, axes, options.pearson, maximum, min_expected, options.corrected
+            scheme=sample.scheme,
+            sizes=sizes,
+            axes=axes,
+            pearson=options.pearson,
+            maximum=maximum,
+            min_expected=options.check_min_expected(cls.title),
+            corrected=options.corrected,
         )
 
     @property

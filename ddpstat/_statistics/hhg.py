@@ -32,13 +32,20 @@ class HhgOnRanks(Statistic):
         if options.min_expected and options.score == "lr":
             raise ValueError("min_expected does not go with score='lr'")
         return cls(
-            sample.sizes,
-            ((2,),),
-            (Axis(sample.n),) * 2,
-            options.score != "lr",
-            options.aggregate == "max",
-            float(options.min_expected),
+            scheme=sample.scheme,
+            sizes=((2,),),
+            axes=(Axis(sample.n),) * 2,
+            pearson=options.score != "lr",
+            maximum=options.aggregate == "max",
+            min_expected=float(options.min_expected),
         )
+
+    @property
+    def _size_flags(self) -> list[str]:
+        return []
+
+    def check_penalty(self, name: str) -> None:
+        raise ValueError("a penalty does not go with HHG, which has one partition size")
 
     @property
     def seconds(self) -> float:
@@ -63,7 +70,7 @@ class HhgOnRanks(Statistic):
 
     @cached_property
     def _balls(self) -> Ints:
-        return Space.of(np.arange(float(self.n))[:, None], self.first, "euclidean").balls()
+        return Space.of(np.arange(float(self.n))[:, None], self.scheme.first, "euclidean").balls()
 
     def by_centre(self, arrangements: Ints, stop: Flag) -> Floats:
         """The sum or maximum over j, for each i."""
@@ -105,6 +112,19 @@ class HhgOnData(HhgOnRanks):
 
     x: Space
     y: Space | None
+    # With strata: the point of x, and of y, that each of the scheme's places stands for.
+    places: tuple[Ints, ...] = ()
+
+    def evaluate(self, arrangements: Ints) -> Floats:
+        if not self.places:
+            return self.of_points(arrangements)
+        moved = np.empty_like(arrangements)
+        moved[:, self.places[0]] = arrangements if self.y is None else self.places[1][arrangements]
+        return self.of_points(moved)
+
+    def of_points(self, arrangements: Ints) -> Floats:
+        """The statistic of arrangements that are in the order of the spaces' points."""
+        return super().evaluate(arrangements)
 
     @property
     def _on_a_line(self) -> bool:
@@ -121,7 +141,7 @@ class HhgOnData(HhgOnRanks):
     @cached_property
     def _layout(self) -> tuple[Ints, ...]:
         if self.y is None:
-            return *self.x.by_distance(), np.array(self.sample, np.intc)
+            return *self.x.by_distance(), np.array(self.scheme.sample, np.intc)
         if self._on_a_line:
             return self.x.balls(), self.y.balls()
         return *self.x.by_distance(), self.y.within()

@@ -10,7 +10,7 @@ from ddpstat._runtime.parallel import stop_flag
 from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._statistics.base import Cuts, Statistic
 from ddpstat._statistics.logs import difference, k_log_k
-from ddpstat._statistics.options import Options, Sample
+from ddpstat._statistics.options import Options, Sample, default_ksample_size
 
 
 class KSample(Statistic):
@@ -22,13 +22,13 @@ class KSample(Statistic):
     def from_options(cls, options: Options, sample: Sample) -> Statistic:
         options.refuse(cls.title, "rectangular", "min_expected")
         axes = options.axes(sample, 1, exact_to=1000, default=256)
-        sizes = options.sizes(sample, axes, min(max(round(sample.sizes[0] / 3), 4), 150))
+        sizes = options.sizes(sample, axes, default_ksample_size(sample.scheme.sample[0]))
         return cls(
-            sample.sizes,
-            sizes,
-            axes,
-            options.pearson,
-            options.aggregate == "max",
+            scheme=sample.scheme,
+            sizes=sizes,
+            axes=axes,
+            pearson=options.pearson,
+            maximum=options.aggregate == "max",
             corrected=options.corrected,
             ties_kept=options.ties == "keep",
         )
@@ -44,13 +44,13 @@ class KSample(Statistic):
 
     @cached_property
     def seconds(self) -> float:
-        atoms, groups = self.axes[0].atoms, len(self.sample)
+        atoms, groups = self.axes[0].atoms, len(self.scheme.sample)
         if self.maximum:
             if self.axes[0].cuts is None:
-                atoms = math.ceil(self.n - sum(size**2 for size in self.sample) / self.n) + 1
+                atoms = math.ceil(self.n - sum(size**2 for size in self.scheme.sample) / self.n) + 1
             steps = atoms**2 / 2 * (1 + groups + self._m[-1] / 6)
         elif self._by_pairs:
-            steps = sum(size**2 for size in self.sample) / 2 + self.n * len(self._m) / 3
+            steps = sum(size**2 for size in self.scheme.sample) / 2 + self.n * len(self._m) / 3
         else:
             inner = atoms**2 / 2 * (self._m != [2]) * (1 + self.pearson)
             steps = (inner + 8 * atoms) * (groups + 1) / 2 + atoms * len(self._m)
@@ -59,7 +59,7 @@ class KSample(Statistic):
     @cached_property
     def memory(self) -> int:
         width = (self._m[-1] if self.maximum else len(self._m)) + 16
-        return 64 * self.n + self.axes[0].atoms * (64 * width + 4 * len(self.sample))
+        return 64 * self.n + self.axes[0].atoms * (64 * width + 4 * len(self.scheme.sample))
 
     @property
     def cheaper(self) -> str:
@@ -70,7 +70,7 @@ class KSample(Statistic):
         """The group sizes, the bounds of the atoms, and f."""
         by_runs = self.maximum and self.axes[0].cuts is None
         bounds = None if by_runs else self.axes[0].bounds
-        return np.array(self.sample, np.intc), bounds, k_log_k(self.n, self.corrected)
+        return np.array(self.scheme.sample, np.intc), bounds, k_log_k(self.n, self.corrected)
 
     @cached_property
     def _weights(self) -> tuple[Floats, Floats, Floats]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ddpstat._runtime.checks import check_choice, check_count
 from ddpstat._runtime.types import Size
+from ddpstat._schemes import Scheme
 from ddpstat._statistics.axis import Axis
 
 
@@ -21,16 +22,16 @@ class TooFewPointsError(ValueError):
 class Sample:
     """What a statistic may know of the data: no more than its null distribution depends on."""
 
-    sizes: tuple[int, ...]  # (N,), or the group sizes in rising order
-    blocks: tuple[tuple[int, ...], ...] = ()  # for ties="keep": each axis's ranks of a new value
+    scheme: Scheme
+    blocks: tuple[tuple[int, ...], ...] = ()  # for ties="keep": each axis's places of a new value
     lenient: bool = False  # m_max shrinks to fit, where it would be an error
 
     @property
     def n(self) -> int:
-        return sum(self.sizes)
+        return self.scheme.n
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
 class Options:
     """A call's options, each checked by itself. A statistic checks how they go together."""
 
@@ -135,6 +136,10 @@ class Options:
         if self.rectangular:
             return tuple((mx, my) for mx in first for my in last)
         return tuple((m,) for m in first)
+
+
+def default_ksample_size(smallest_group: int) -> int:
+    return min(max(round(smallest_group / 3), 4), 150)
 
 
 def default_independence_size(n: int) -> int:

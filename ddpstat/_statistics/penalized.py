@@ -12,7 +12,8 @@ from ddpstat._runtime.checks import check_choice
 from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._statistics.base import Cuts, Statistic
 from ddpstat._statistics.options import Options, Sample
-from nulldb import TableKey
+from nulldb import Combined, NullTable, TableKey
+from nulldb.building import narrowed
 
 PENALTIES = ("poisson", "binomial", "uniform", "ds")
 
@@ -60,17 +61,7 @@ def penalize(statistic: Statistic, combine: Any) -> Statistic:
         if check_choice("combine", combine, ("minp", "fisher", *PENALTIES)) not in PENALTIES:
             return statistic
         combine = Penalty(combine)
-    ksample_maximum = statistic.maximum and len(statistic.sample) > 1
-    if statistic.name == "hhg":
-        raise ValueError("a penalty does not go with HHG, which has one partition size")
-    if statistic.pearson:
-        raise ValueError("a penalty does not go with Pearson scores: it adds to a log likelihood")
-    if len(statistic.sizes[0]) == 2:
-        raise ValueError("a penalty does not go with rectangular partitions")
-    if combine.name == "ds" and not ksample_maximum:
-        raise ValueError("the 'ds' penalty goes only with the K-sample test and aggregate='max'")
-    if statistic.maximum and not ksample_maximum:
-        raise ValueError("a penalty does not go with an independence maximum; use aggregate='sum'")
+    statistic.check_penalty(combine.name)
     if len(statistic.sizes) == 1:
         return statistic
     defaults = {"poisson": math.sqrt(statistic.n), "binomial": 0.119, "ds": 1.0}
@@ -117,11 +108,30 @@ class Penalized(Statistic):
     @cached_property
     def key(self) -> TableKey:
         # The score depends on every size, so no other table can serve this one's.
-        options = self.plain.options | {"penalty": self.penalty.name}
+        options = dict(self.plain.key.options) | {"penalty": self.penalty.name}
         options["over"] = " ".join(str(m) for (m,) in self.plain.sizes)
         if self.penalty.parameter:
             options["parameter"] = self.penalty.parameter
         return dataclasses.replace(self.plain.key, sizes=self.sizes, options=tuple(options.items()))
+
+    @property
+    def flags(self) -> list[str]:
+        words = [*self.plain.flags, "--combine", self.penalty.name]
+        if self.penalty.parameter:
+            words += ["--penalty-parameter", str(self.penalty.parameter)]
+        return words
+
+    def look_up(self, table: NullTable, values: Floats, combine: Any) -> Combined:
+        penalized = narrowed(table, dataclasses.replace(self.key, sizes=((),)))
+        assert penalized is not None
+        return dataclasses.replace(
+            penalized.combine(values[:, -1:]),
+            pvalues=table.pvalues(values)[:, :-1],
+            best=self.scores(values[:, :-1]).argmax(1),
+        )
+
+    def combination(self, combine: Any) -> Any:
+        return self.penalty
 
     @property
     def tolerances(self) -> Floats:
@@ -144,7 +154,7 @@ class Penalized(Statistic):
             else:
                 prior = -math.log(len(self.plain.sizes))
             # A maximum picks one partition of that size, and a sum has already averaged over them.
-            return prior - partitions * self.maximum
+            return prior - partitions if self.maximum else prior
 
         return np.array([offset(m) for (m,) in self.plain.sizes])
 

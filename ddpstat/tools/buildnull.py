@@ -2,15 +2,17 @@
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
+from typing import Any
 
-from ddpstat._api.rank_tests import sample_of
+from ddpstat._data.designs import scheme_of
 from ddpstat._nulls import build
 from ddpstat._nulls.pieces import PiecesOnDisk
 from ddpstat._nulls.recipe import Recipe, check_depth
 from ddpstat._runtime.parallel import Runner
-from ddpstat._statistics import Options, resolve
+from ddpstat._statistics import Options, Sample, resolve
 from ddpstat.tools import _command
 from nulldb import NullDB, NullTable, TableNotFoundError
 
@@ -24,12 +26,26 @@ def _shard(text: str) -> tuple[int, int]:
     return int(index), int(count)
 
 
+class _Strata(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        strata: list[int | list[int]] = []
+        for word in values:
+            if not (match := re.fullmatch(r"(?:(\d{1,7})x)?(\d+(?:\+\d+)*)", word)):
+                parser.error(f"argument --stratum-sizes: expected 20, 15+15 or 4x15+15, not {word}")
+            assert match
+            sizes = [int(size) for size in match[2].split("+")]
+            strata += [sizes if sizes[1:] else sizes[0]] * int(match[1] or 1)
+        namespace.stratum_sizes = strata
+
+
 def _parser() -> _command.Parser:
     parser = _command.Parser("buildnull", __doc__)
     parser.add_argument("--db", required=True, metavar="DIR", help="the database to write to")
     sample = parser.add_mutually_exclusive_group(required=True).add_argument
     sample("--n", nargs="+", type=_command.count, help="one independence table for each N")
     sample("--group-sizes", nargs="+", type=_command.count, metavar="N", help="one K-sample table")
+    strata = "one table within strata: 20 30 for independence, 4x15+15 10+20 for two groups"
+    sample("--stratum-sizes", nargs="+", action=_Strata, metavar="SIZES", help=strata)
     parser.add_argument("--n-resamples", type=_command.count, default=10**6, help="(1000000)")
     parser.add_argument("--seed", type=_command.seed, help="(a hash of the table's key)")
     step = parser.add_mutually_exclusive_group().add_argument
@@ -54,10 +70,8 @@ def _run(flags: argparse.Namespace) -> None:
     depth = check_depth(flags.n_resamples, flags.min_pvalue)
     if os.pathsep in flags.db:
         raise ValueError(f"--db takes one directory to write to, not a list: {flags.db}")
-    recipes = [
-        Recipe.plan(resolve(options, sample_of(n, flags.group_sizes)), *depth, flags.seed)
-        for n in flags.n or [None]
-    ]
+    schemes = [scheme_of(n, flags.group_sizes, flags.stratum_sizes) for n in flags.n or [None]]
+    recipes = [Recipe.plan(resolve(options, Sample(each)), *depth, flags.seed) for each in schemes]
     with (
         _command.executor(flags) as executor,
         Runner(flags.workers, executor, flags.progress) as runner,

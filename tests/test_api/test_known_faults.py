@@ -7,7 +7,7 @@ from scipy import stats
 
 import ddpstat
 from ddpstat import independence_test, ksample_test
-from ddpstat._schemes import base
+from ddpstat._schemes import Pairs, base
 
 
 def test_two_constant_groups_differ():
@@ -94,8 +94,8 @@ def test_a_million_points_on_atoms(score, most):
 
 
 def test_neighbouring_seeds_share_no_stream():
-    first, count = np.arange(30, dtype=np.intc), 3 * base.BLOCK_ROWS
-    rows = np.vstack([base.sampled(first, seed, 0, count) for seed in (7, 8)])
+    count = 3 * base.BLOCK_ROWS
+    rows = np.vstack([Pairs(30).sampled(seed, 0, count) for seed in (7, 8)])
     assert len(np.unique(rows, axis=0)) == 2 * count
 
 

@@ -14,9 +14,10 @@ from ddpstat._nulls import build
 from ddpstat._nulls.pieces import Pieces
 from ddpstat._nulls.recipe import Recipe
 from ddpstat._runtime.parallel import Runner
-from ddpstat._schemes import base
+from ddpstat._schemes import Pairs
 from ddpstat._statistics import Options, Sample, resolve
 from tests import plain
+from tests.plain import scheme_of
 
 
 def assert_level(rejected, tests, level):
@@ -36,15 +37,16 @@ def test_small_samples_get_the_share_of_all_arrangements(how):
 
 @pytest.mark.parametrize("sample", [(5,), (2, 2, 3)])
 def test_enumeration_lists_each_arrangement_once_from_any_start(sample):
-    first = resolve(Options(), Sample(sample)).first
+    scheme = scheme_of(sample)
+    first = scheme.first
     expected = sorted(set(itertools.permutations(first)))
     ends = [0, 1, 17, 64, len(expected)]
-    parts = [base.enumerated(first, *span) for span in itertools.pairwise(ends)]
+    parts = [scheme.enumerated(*span) for span in itertools.pairwise(ends)]
     assert_array_equal(np.vstack(parts), expected)
 
 
 def test_shuffles_are_uniform():
-    rows = base.sampled(np.arange(4, dtype=np.intc), 0, 0, 48_000)
+    rows = Pairs(4).sampled(0, 0, 48_000)
     counts = np.unique(rows, axis=0, return_counts=True)[1]
     assert len(counts) == 24 and stats.chisquare(counts).pvalue > 0.001
 
@@ -58,12 +60,12 @@ def test_one_size_gives_its_own_statistic_and_pvalue(rng):
 
 @pytest.mark.parametrize(("sample", "m_max"), [((20, 20), 12), ((20,), 6)])
 def test_small_tables_hold_the_level_down_to_their_floor(sample, m_max):
-    statistic, tables, each = resolve(Options(m_max=m_max), Sample(sample)), 400, 100
+    statistic, tables, each = resolve(Options(m_max=m_max), Sample(scheme_of(sample))), 400, 100
     rates = []
     with Runner(1) as runner:
         for seed in range(tables):
             table = build.build(Recipe(statistic, 199, False, seed), runner, Pieces())
-            fresh = statistic.evaluate(base.sampled(statistic.first, tables + seed, 0, each))
+            fresh = statistic.evaluate(statistic.scheme.sampled(tables + seed, 0, each))
             pvalues = [table.combine(fresh, how).pvalue for how in ("minp", "fisher")]
             rates.append([[(p <= level).mean() for level in (1 / 200, 0.05)] for p in pvalues])
     # Samples share a table, so the error comes from the spread between tables.
@@ -181,11 +183,13 @@ def test_dynamic_slicing_has_its_own_exact_null():
 )
 def test_thinning_adds_at_most_a_hundredth_to_a_maximum(how, sample, rows, exact):
     # Maxima have values that thousands of replicates share.
-    recipe = Recipe(resolve(Options(aggregate="max", m_max=6), Sample(sample)), rows, exact, 0)
+    recipe = Recipe(
+        resolve(Options(aggregate="max", m_max=6), Sample(scheme_of(sample))), rows, exact, 0
+    )
     with Runner() as runner:
         table = build.build(recipe, runner, Pieces())
     null = build.replicates(recipe, (0, rows))
-    observed = recipe.statistic.evaluate(base.sampled(recipe.statistic.first, 1, 0, 600))
+    observed = recipe.statistic.evaluate(recipe.statistic.scheme.sampled(1, 0, 600))
     full = plain.combined_pvalues(null.round(8), observed.round(8), how, exact)
     ratio = table.combine(observed, how).pvalue / full
     assert ratio.min() >= 1 - 1e-12 and ratio.max() <= 1.01

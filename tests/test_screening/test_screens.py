@@ -81,7 +81,7 @@ def test_workers_executors_and_ranks_on_disk_give_one_result(rng, monkeypatch):
     X, options = rng.integers(9, size=(16, 200)), {"rng": 1, **SMALL}
     expected = screen_pairs(X, workers=1, **options)
     assert_same(screen_pairs(X, workers=2, **options), expected)
-    monkeypatch.setattr("ddpstat._data.column_ranks.HELD_BYTES", 0)
+    monkeypatch.setattr("ddpstat._runtime.spool.HELD_BYTES", 0)
     with ThreadPoolExecutor(3) as pool:
         assert_same(screen_pairs(X, executor=pool, **options), expected)
 

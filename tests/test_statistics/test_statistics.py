@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ddpstat import independence_statistic, ksample_statistic
 from ddpstat._kernels import _simd
-from ddpstat._schemes.base import sampled
 from ddpstat._statistics import Options, Sample, resolve
 from tests import plain, processes
 
@@ -140,8 +139,8 @@ MIDDLING = [
 
 @pytest.mark.parametrize(("sample", "options"), MIDDLING)
 def test_paths_and_batches_give_the_same_bits(sample, options):
-    statistic, usual = resolve(Options(**options), Sample(sample)), _simd.current()
-    rows = sampled(statistic.first, 0, 0, 19)
+    statistic, usual = resolve(Options(**options), Sample(plain.scheme_of(sample))), _simd.current()
+    rows = statistic.scheme.sampled(0, 0, 19)
     together = statistic.evaluate(rows)
     try:
         for path in _simd.available():
@@ -153,8 +152,8 @@ def test_paths_and_batches_give_the_same_bits(sample, options):
 
 @pytest.mark.parametrize(("sample", "options"), MIDDLING)
 def test_equal_statistics_lie_well_within_the_tolerance(sample, options):
-    statistic = resolve(Options(**options), Sample(sample))
-    rows = np.vstack([statistic.first, sampled(statistic.first, 0, 0, 10)])
+    statistic = resolve(Options(**options), Sample(plain.scheme_of(sample)))
+    rows = np.vstack([statistic.scheme.first, statistic.scheme.sampled(0, 0, 10)])
     twins = [rows[:, ::-1]] + [np.argsort(rows)] * (len(sample) == 1)
     for twin in twins:
         gap = statistic.evaluate(np.ascontiguousarray(twin, np.intc)) - statistic.evaluate(rows)

@@ -13,6 +13,7 @@ import numpy as np
 from ddpstat._kernels import _simd
 from ddpstat._nulls.build import replicates
 from ddpstat._nulls.recipe import Recipe
+from ddpstat._schemes import Groups, Pairs
 from ddpstat._statistics import Options, Sample, Statistic, resolve
 from ddpstat._statistics.hhg import HhgOnData
 from ddpstat._statistics.space import Space
@@ -30,7 +31,8 @@ class Case(NamedTuple):
 
 def made(sample: tuple[int, ...], method: str = "adp", **options: Any) -> Statistic:
     options.setdefault("atoms", None)
-    return resolve(Options(method, **options), Sample(sample))
+    scheme = Groups(sample) if sample[1:] else Pairs(*sample)
+    return resolve(Options(method=method, **options), Sample(scheme))
 
 
 def hhg_on(x: Any, y: Any) -> Statistic:
@@ -107,7 +109,7 @@ def batch_time(statistic: Statistic, budget: float = 1.5) -> float:
 def _beside_r(case: Case) -> tuple[float, str]:
     """R's time, and how far its values are from ours."""
     statistic, setup = case.statistic, ""
-    y: Any = np.random.default_rng(1).permutation(statistic.first)
+    y: Any = np.random.default_rng(1).permutation(statistic.scheme.first)
     x: Any = np.arange(statistic.n)
     ours = statistic.evaluate(y[None])[0]
     if isinstance(statistic, HhgOnData) and statistic.y:

@@ -15,6 +15,7 @@ from ddpstat._runtime.parallel import Runner
 from ddpstat._runtime.types import Floats
 from ddpstat._statistics import Statistic
 from nulldb import NullTable
+from nulldb.building import narrowed
 from tools.benchmarks.kernels import made
 from tools.measure import print_table, run_parts
 
@@ -43,7 +44,7 @@ def claims(table: NullTable, values: Floats) -> Iterator[tuple[str, Floats, Floa
         combined = table.combine(values, how)
         yield how, combined.pvalue, combined.pvalue_error
     for column, size in enumerate(table.key.sizes):
-        single = table._serving(dataclasses.replace(table.key, sizes=(size,)))
+        single = narrowed(table, dataclasses.replace(table.key, sizes=(size,)))
         assert single is not None
         combined = single.combine(values[:, column])
         yield "single sizes", combined.pvalue, combined.pvalue_error
@@ -137,7 +138,7 @@ def exact_paths() -> None:
         statistic, found = made((half, half), aggregate="max", m_max=4), []
         for seed in range(seeds):
             table = with_tail(statistic, 1e-10, seed)
-            single = table._serving(dataclasses.replace(table.key, sizes=((2,),)))
+            single = narrowed(table, dataclasses.replace(table.key, sizes=((2,),)))
             tail = table._curves.tail
             assert single is not None and tail is not None
             for value in tail.quantiles[0, 300:1001:100]:

@@ -1,0 +1,33 @@
+"""K samples: the group labels are shuffled over the ranks."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from ddpstat._runtime.types import Ints
+from ddpstat._schemes.base import Scheme
+
+
+@dataclasses.dataclass(frozen=True)
+class Groups(Scheme):
+    group_sizes: tuple[int, ...]
+
+    @property
+    def sample(self) -> tuple[int, ...]:
+        return self.group_sizes
+
+    @property
+    def paired(self) -> bool:
+        return False
+
+    @property
+    def first(self) -> Ints:
+        return np.repeat(np.arange(len(self.group_sizes), dtype=np.intc), self.group_sizes)
+
+    @property
+    def log_count(self) -> float:
+        return math.lgamma(self.n + 1) - sum(math.lgamma(size + 1) for size in self.group_sizes)
+
+    def flags(self, alike: list[Scheme]) -> list[str]:
+        return ["--group-sizes", *map(str, self.group_sizes)]

@@ -1,0 +1,91 @@
+"""The tiles of a screen of groups that breaks ties at random."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from ddpstat._data.column_ranks import Ranker
+from ddpstat._data.layout import Layout, cross_counts
+from ddpstat._inference.effects import two_group_trend
+from ddpstat._kernels import _midranks
+from ddpstat._runtime.parallel import TASK_SECONDS
+from ddpstat._runtime.types import Ints, Mask
+from ddpstat._schemes import Scheme
+from ddpstat._screening.batches import Batch, Skipped, Source, Statistics, alike, evaluate
+from ddpstat._screening.plans import GroupPlan, merged
+from ddpstat._screening.rows import Reason
+
+
+class GroupSource(Source):
+    def __init__(self, plan: GroupPlan, rng: np.random.Generator) -> None:
+        self._plan, self.ranker = plan, Ranker(rng)
+        self._comparisons = {second: plan.comparisons[second] for second in plan.testable}
+
+    def census(self) -> Counter[Scheme]:
+        plan, census = self._plan, Counter[Scheme]()
+        for _, block in plan.matrices[0].blocks(plan.rows):
+            for counts, members in _patterns(block.missing, plan.codes, plan.stratum_codes):
+                for comparison in self._comparisons.values():
+                    census[Layout.of_groups(merged(counts, comparison)).scheme] += len(members)
+        return census
+
+    def tiles(self, statistics: Statistics) -> Iterator[GroupTile]:
+        plan = self._plan
+        seconds = max((statistic.seconds for statistic in statistics.values()), default=1e-6)
+        for start, block in plan.matrices[0].blocks(plan.rows, int(TASK_SECONDS / seconds)):
+            ranked = self.ranker.rank(block)
+            yield GroupTile(
+                start, ranked, plan.codes, plan.stratum_codes, self._comparisons, statistics
+            )
+
+
+def _patterns(missing: Mask, codes: Ints, strata: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Each distinct count of points by stratum and group, and the variables that have it."""
+    whole = cross_counts(codes, strata, codes.max() + 1)
+    variables, rows = np.nonzero(missing)
+    cells = variables * whole.size + strata[rows] * whole.shape[1] + codes[rows]
+    absent = np.bincount(cells, minlength=len(missing) * whole.size).reshape(len(missing), -1)
+    for pattern, members in alike(absent):
+        yield whole - pattern.reshape(whole.shape), members
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class GroupTile:
+    start: int
+    ranked: Ints
+    codes: Ints
+    strata: Ints
+    comparisons: dict[int, Ints]
+    statistics: Statistics
+
+    def __call__(self) -> list[Batch]:
+        batches: list[Batch] = []
+        for counts, members in _patterns(self.ranked[:, 1] < 0, self.codes, self.strata):
+            for second, comparison in self.comparisons.items():
+                batches += self._compared(members, second, merged(counts, comparison))
+        return batches
+
+    def _compared(self, members: Ints, comparison: int, counts: Ints) -> Iterator[Batch]:
+        layout, sides = Layout.of_groups(counts), self.comparisons[comparison][self.codes]
+        first, second = self.start + members, np.full(len(members), comparison)
+        if layout.scheme not in self.statistics:
+            yield Skipped(first, second, layout.scheme.n, Reason.TOO_SHORT)
+            return
+        ranked = self.ranked[members]
+        order = ranked[:, 0]
+        if (sides < 0).any():
+            order = order[sides[order] >= 0].reshape(len(members), -1)
+        arrangements = layout.labels(layout.in_places(order[:, : counts.sum()], self.strata), sides)
+        used = (sides >= 0) & (layout.strata[self.strata] < len(layout.scheme.strata))
+        centred = _midranks.centred(ranked, np.where(used, self.strata, -1).astype(np.intc))
+        trend = np.full(len(members), np.nan)
+        if counts.shape[1] == 2:
+            trend = two_group_trend(np.einsum("vi,i->v", centred, 1.0 * (sides == 1)), counts)
+        statistic = self.statistics[layout.scheme]
+        yield from evaluate(
+            first, second, statistic, arrangements, np.asarray(centred.any(1)), trend
+        )

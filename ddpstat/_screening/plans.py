@@ -1,0 +1,168 @@
+"""What a screen tests. A test is two numbers, `first` and `second`, whose meaning a plan gives."""
+
+from __future__ import annotations
+
+import abc
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from ddpstat._data.layout import Layout, cross_counts
+from ddpstat._data.matrix import Matrix
+from ddpstat._runtime.types import Array, Ints, Mask
+from ddpstat._schemes import Scheme
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Plan(abc.ABC):
+    matrices: tuple[Matrix, ...]
+    used: Mask  # the rows that have every label
+    strata: Ints | None  # of the used rows
+
+    @property
+    @abc.abstractmethod
+    def count(self) -> int:
+        """The number of tests."""
+
+    @property
+    @abc.abstractmethod
+    def noun(self) -> str:
+        """What messages call the tests."""
+
+    @property
+    @abc.abstractmethod
+    def schemes(self) -> list[Scheme]:
+        """Those of the tests that have nothing missing."""
+
+    @abc.abstractmethod
+    def place(self, first: Ints, second: Ints) -> Ints:
+        """Where these tests come in input order."""
+
+    @abc.abstractmethod
+    def names(self, first: Ints, second: Ints) -> dict[str, Array]:
+        """The columns of a result that name these tests."""
+
+    def families(self, second: Ints) -> Ints:
+        """The set of hypotheses within which each test gets its q-value."""
+        return np.zeros(len(second), np.intc)
+
+    @property
+    def untested(self) -> tuple[Ints, Ints]:
+        """The tests that the design rules out, whatever the values."""
+        return np.empty(0, np.intc), np.empty(0, np.intc)
+
+    @property
+    def labels(self) -> dict[str, list[Array]]:
+        """All that the results depend on beside the matrices, by the name of its option."""
+        return {"strata or covariate": [self.used, self.stratum_codes]}
+
+    @property
+    def rows(self) -> Any:
+        """An index of the used rows."""
+        return slice(None) if self.used.all() else self.used
+
+    @property
+    def stratum_codes(self) -> Ints:
+        """`strata`, or one stratum for all."""
+        return np.zeros(self.used.sum(), np.intc) if self.strata is None else self.strata
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class GroupPlan(Plan):
+    """Variable `first` against the groups of comparison `second`."""
+
+    codes: Ints  # the group of each used row
+    # Each gives every group its place in the comparison, or -1 if it takes no part.
+    comparisons: list[Ints]
+
+    @property
+    def count(self) -> int:
+        return self.matrices[0].count * len(self.comparisons)
+
+    @property
+    def noun(self) -> str:
+        return "variables"
+
+    @property
+    def testable(self) -> list[int]:
+        """The comparisons that can be made."""
+        return list(range(len(self.comparisons)))
+
+    @property
+    def schemes(self) -> list[Scheme]:
+        return [self.layout(self.comparisons[second]).scheme for second in self.testable]
+
+    def layout(self, comparison: Ints) -> Layout:
+        counts = cross_counts(self.codes, self.strata, len(comparison))
+        return Layout.of_groups(merged(counts, comparison))
+
+    def place(self, first: Ints, second: Ints) -> Ints:
+        return second.astype(np.int64) * self.matrices[0].count + first
+
+    def names(self, first: Ints, second: Ints) -> dict[str, Array]:
+        return {"variable": self.matrices[0].names[first]}
+
+    def families(self, second: Ints) -> Ints:
+        return second
+
+    @property
+    def labels(self) -> dict[str, list[Array]]:
+        return {"groups": [self.codes], "reference": self.comparisons} | super().labels
+
+
+def merged(by_group: Array, comparison: Ints) -> Array:
+    """Sums along the last axis, from one for each group to one for each side of a comparison."""
+    sides = [by_group[..., comparison == side].sum(-1) for side in range(comparison.max() + 1)]
+    return np.stack(sides, -1).astype(by_group.dtype)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class PairPlan(Plan):
+    """Variable `first` of the first matrix against variable `second` of the last."""
+
+    @property
+    def within(self) -> bool:
+        """There is one matrix, whose pairs are each tested once."""
+        return len(self.matrices) == 1
+
+    @property
+    def count(self) -> int:
+        x, y = self.matrices[0].count, self.matrices[-1].count
+        return math.comb(x, 2) if self.within else x * y
+
+    @property
+    def noun(self) -> str:
+        return "pairs"
+
+    @property
+    def layout(self) -> Layout:
+        return Layout.of_pairs(np.bincount(self.stratum_codes, minlength=1))
+
+    @property
+    def schemes(self) -> list[Scheme]:
+        return [self.layout.scheme]
+
+    def corners(self, height: int, width: int) -> list[tuple[int, int]]:
+        """The first pair of each tile. Within one matrix the tiles must be square."""
+        x, y = self.matrices[0].count, self.matrices[-1].count
+        return [
+            (i, j) for i in range(0, x, height) for j in range(i if self.within else 0, y, width)
+        ]
+
+    def tile_shape(self, tests: int) -> tuple[int, int]:
+        """The height and width of tiles of about so many tests."""
+        height = min(math.isqrt(tests), self.matrices[0].count)
+        if self.within:
+            return height, height
+        width = min(tests // height, self.matrices[-1].count)
+        return tests // width, width
+
+    def place(self, first: Ints, second: Ints) -> Ints:
+        first = first.astype(np.int64)
+        places = first * self.matrices[-1].count + second
+        return places - (first + 1) * (first + 2) // 2 if self.within else places
+
+    def names(self, first: Ints, second: Ints) -> dict[str, Array]:
+        return {"first": self.matrices[0].names[first], "second": self.matrices[-1].names[second]}

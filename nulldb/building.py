@@ -1,0 +1,21 @@
+"""What a library that builds tables needs of nulldb. Readers need none of it."""
+
+from nulldb._curves import Tail
+from nulldb._files import DAY, publish, remove_old, retrying
+from nulldb._key import to_json
+from nulldb._table import means, narrowed
+from nulldb._tabulate import tabulate
+from nulldb._tail import tabulate_tail
+
+__all__ = [
+    "DAY",
+    "Tail",
+    "means",
+    "narrowed",
+    "publish",
+    "remove_old",
+    "retrying",
+    "tabulate",
+    "tabulate_tail",
+    "to_json",
+]

@@ -11,6 +11,7 @@ from nulldb._errors import DamagedTableError, NullDBError, TableNotFoundError
 from nulldb._files import DAY, TEMPORARY, publish, remove_old
 from nulldb._format import encode
 from nulldb._key import TableKey
+from nulldb._sharing import make_folder
 from nulldb._table import NullTable
 
 # Every test looks its table up anew, and making paths would be much of its time.
@@ -85,7 +86,7 @@ class NullDB:
     def add(self, table: NullTable) -> Path:
         """Publish the whole of `table` in the first directory, and return its file."""
         directory = self._paths[0]
-        directory.mkdir(parents=True, exist_ok=True)
+        make_folder(directory)
         remove_old(directory, TEMPORARY, DAY)
         path = directory / table._curves.file_name
         if not path.exists():

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from nulldb._errors import DamagedTableError, NullDBError
+from nulldb._sharing import how_to_share, share_file
 
 T = TypeVar("T")
 
@@ -41,27 +42,24 @@ def read_whole(path: Path, limit: int) -> bytes:
     return path.read_bytes()
 
 
-def publish(path: Path, data: bytes | memoryview) -> None:
-    """Make `path` appear with all of `data` or not at all. A file that is already there stays."""
+def publish(path: Path, data: bytes | memoryview, replace: bool = False) -> None:
+    """Make `path` appear with all of `data` or not at all, shared as its folder is.
+
+    A file that is already there stays, unless it is to be replaced.
+    """
     temporary = path.with_name(TEMPORARY + uuid.uuid4().hex)
     try:
         with open(temporary, "xb") as file:
-            # Without a setgid bit on the directory, the file would get its writer's own group.
-            with contextlib.suppress(OSError, AttributeError):
-                os.fchown(file.fileno(), -1, path.parent.stat().st_gid)
+            share_file(temporary)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
         if retrying(temporary.read_bytes) != bytes(data):
             raise NullDBError(f"{path} was not published: it read back differently than written")
-        try:
-            os.link(temporary, path)
-        except FileExistsError:
-            pass
-        except OSError:
-            # Some file systems have no hard links. A rename is as atomic, but would replace.
-            if not path.exists():
-                os.replace(temporary, path)
+        if replace:
+            os.replace(temporary, path)
+        else:
+            _link(temporary, path)
         with contextlib.suppress(OSError):
             directory = os.open(path.parent, os.O_RDONLY)
             try:
@@ -71,6 +69,8 @@ def publish(path: Path, data: bytes | memoryview) -> None:
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         cause = "the disk is full" if full else error.strerror
+        if error.errno == errno.EACCES:
+            cause = f"{cause}. {how_to_share(path.parent)}"
         message = f"nothing was published in {path.parent}: {cause}"
         raise OSError(error.errno, message) from error
     finally:
@@ -78,9 +78,23 @@ def publish(path: Path, data: bytes | memoryview) -> None:
             temporary.unlink()
 
 
+def _link(temporary: Path, path: Path) -> None:
+    try:
+        os.link(temporary, path)
+    except FileExistsError:
+        pass
+    except OSError:
+        # Some file systems have no hard links. A rename is as atomic, but would replace.
+        if not path.exists():
+            os.replace(temporary, path)
+
+
 def remove_old(directory: Path, prefix: str, seconds: float) -> None:
     """Delete the entries with this prefix that nothing has touched for so long."""
     for path in directory.glob(prefix + "*"):
         with contextlib.suppress(OSError):
             if time.time() - path.lstat().st_mtime > seconds:
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
+                if path.is_dir() and not path.is_symlink():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink()

@@ -16,6 +16,16 @@ FORMAT = "nulldb table"
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 30
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# h5py maps HDF5's errors to several of Python's, and a wild address overflows the buffer's seek.
+_UNREADABLE = (
+    OSError,
+    RuntimeError,
+    LookupError,
+    ValueError,
+    TypeError,
+    AttributeError,
+    OverflowError,
+)
 
 
 def encode(curves: Curves) -> bytes:
@@ -56,7 +66,7 @@ def decode(data: bytes, path: Path) -> Curves:
             return _read(file, path, len(data))
     except BadFileError:
         raise
-    except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError) as error:
+    except _UNREADABLE as error:
         raise DamagedTableError(path, f"has been altered and cannot be read: {error}") from error
 
 

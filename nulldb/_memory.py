@@ -11,6 +11,7 @@ from nulldb._errors import DamagedTableError, unreadable
 from nulldb._files import read_whole, retrying
 from nulldb._format import MAX_BYTES, decode
 from nulldb._names import Label, read_label
+from nulldb._sharing import how_to_share
 from nulldb._table import NullTable
 
 MEMORY_LIMIT = 512 << 20
@@ -77,6 +78,8 @@ def load(path: Path, fresh: bool = False) -> NullTable:
         if path.is_symlink():
             raise DamagedTableError(path, "is a link to a file that does not exist") from None
         raise
+    except PermissionError as error:
+        raise NullDBError(f"cannot read {path}: {error.strerror}. {how_to_share(path)}") from error
     except OSError as error:
         raise unreadable(path.parent, f"cannot read {path}: {error.strerror}") from error
     with _lock:

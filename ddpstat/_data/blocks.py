@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ddpstat._data.values import Values, as_doubles, fits_doubles
+from ddpstat._runtime.machine import usable_memory
 from ddpstat._runtime.types import Array, Floats, Ints, Mask
 
 # The most values in a dense block. Ties are broken block by block, so seeds depend on it.
@@ -106,6 +107,10 @@ class Matrix(abc.ABC):
             if missing.any():
                 return start + int(missing.any(1).argmax())
         return None
+
+
+def band_bytes() -> int:
+    return int(min(BAND_BYTES, usable_memory() / 3))
 
 
 def runs(places: Ints, step: int) -> Iterator[Ints]:

@@ -84,7 +84,7 @@ class OnDisk(Matrix):
         self._data, self._rows, self._columns = data, rows, columns
 
     def _dense(self, columns: Ints, step: int) -> Iterator[DenseBlock]:
-        fitting = blocks.BAND_BYTES // max(self.rows * self._data.dtype.itemsize, 1)
+        fitting = blocks.band_bytes() // max(self.rows * self._data.dtype.itemsize, 1)
         for chosen in runs(self._columns[columns], max(1, fitting // step) * step):
             band = self._band(chosen)
             for start in range(0, len(chosen), step):
@@ -110,4 +110,4 @@ class OnDisk(Matrix):
         chunks = getattr(self._data, "chunksize", None) or getattr(self._data, "chunks", None)
         chunk = int(chunks[0]) if chunks else 1
         whole = max(1, _TILE_VALUES // (width * chunk)) * chunk
-        return min(whole, max(1, blocks.BAND_BYTES // (2 * width * self._data.dtype.itemsize)))
+        return min(whole, max(1, blocks.band_bytes() // (2 * width * self._data.dtype.itemsize)))

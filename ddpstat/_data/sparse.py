@@ -123,7 +123,7 @@ class ByRows(Sparse):
 
     def _bands(self, columns: Ints) -> Iterator[Ints]:
         stored = self._stored
-        fitting = blocks.BAND_BYTES // (stored.data.dtype.itemsize + 4)
+        fitting = blocks.band_bytes() // (stored.data.dtype.itemsize + 4)
         if np.diff(stored.indptr)[self._rows].sum() <= fitting:
             yield columns
             return

@@ -1,19 +1,8 @@
 """Refusing work that would take hours or exhaust memory."""
 
-import contextlib
-import os
-from pathlib import Path
+from ddpstat._runtime.machine import usable_memory
 
 LONGEST_SECONDS = 3600
-
-
-def usable_memory() -> float:
-    limit = float("inf")
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with contextlib.suppress(OSError, ValueError):
-        limit = min(limit, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return 0.8 * limit
 
 
 def duration(seconds: float) -> str:

@@ -3,15 +3,18 @@
 import collections
 import concurrent.futures as futures
 import contextlib
-import os
+import functools
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from ddpstat._runtime import limits, remote
+from ddpstat._runtime.cluster import Cluster
+from ddpstat._runtime.machine import usable_cores
 from ddpstat._runtime.types import Flag
 
 T = TypeVar("T")
@@ -19,6 +22,8 @@ R = TypeVar("R")
 
 # Shorter work than this is done on the calling thread. Longer work is cut into tasks this long.
 TASK_SECONDS = 0.05
+# Idle tasks of this length show how many an executor runs at once.
+_PAUSE_SECONDS = 0.25
 
 _NEVER = np.zeros(1, np.uint8)
 _thread = threading.local()
@@ -42,13 +47,8 @@ def _watching(flag: Flag, function: Callable[[T], R], item: T) -> R:
         _thread.flag = _NEVER
 
 
-def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    # A container's quota can be far below the cores that it sees.
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores or 1, -(-quota // period))
-    return cores or 1
+def _pause(_: int) -> None:
+    time.sleep(_PAUSE_SECONDS)
 
 
 class Runner:
@@ -60,15 +60,19 @@ class Runner:
         whole = isinstance(workers, int | np.integer) and not isinstance(workers, bool)
         if workers is not None and not (whole and (workers >= 1 or workers == -1)):
             raise ValueError(f"workers must be a positive number of threads, not {workers!r}")
+        self._cluster: Cluster | None = None
         if hasattr(executor, "get_executor"):
-            executor = executor.get_executor(pure=False)
+            self._cluster, executor = Cluster(executor), None
         if executor is not None and not isinstance(executor, futures.Executor):
             raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
         self._workers = None if workers in (None, -1) else workers
-        self._executor, self._progress = executor, progress
+        self._executor: Any = executor
+        self._progress = progress
         self._pool: futures.ThreadPoolExecutor | None = None
         self._flag = np.zeros(1, np.uint8)
         self._pending: set[futures.Future[Any]] = set()
+        self._declared: int | None = None
+        self._overlap = remote.Overlap()
 
     def __enter__(self) -> "Runner":
         return self
@@ -77,6 +81,8 @@ class Runner:
         self._flag[0] = 1
         for future in self._pending:
             future.cancel()
+        if self._cluster:
+            self._cluster.cancel()
         if self._pool:
             self._pool.shutdown()
 
@@ -87,21 +93,40 @@ class Runner:
 
     @property
     def capacity(self) -> int:
-        """How many tasks run at once."""
-        if client := getattr(self._executor, "_client", None):
-            return max(sum(client.nthreads().values()), self.workers)
-        return getattr(self._executor, "_max_workers", self.workers)
+        """How many tasks run at once, as far as is known."""
+        if self._executor is None and self._cluster is None:
+            return self.workers
+        if self._declared is None:
+            threads = self._cluster.threads() if self._cluster else 0
+            self._declared = max(threads or usable_cores(), self.workers)
+        return max(self._declared, self._overlap.total)
+
+    def elapsed(self, seconds: float) -> float:
+        """How long work of so many core-seconds would take.
+
+        Before that gets the work refused, an executor is tried out: it may be a whole cluster.
+        """
+        if self._is_remote and not self._cluster:
+            known = 0
+            while known < self.capacity and seconds / self.capacity > limits.LONGEST_SECONDS:
+                known = self.capacity
+                collections.deque(self.map(_pause, range(4 * known)), 0)
+        return seconds / self.capacity
 
     def map(self, function: Callable[[T], R], items: Iterable[T], ahead: int = 4) -> Iterator[R]:
         """Results in order, from the executor if there is one. Each worker is `ahead` tasks on."""
-        pool = self._executor or self._threads()
-        return self._ordered(pool, function, items, ahead * self.capacity + 1)
+        if self._is_remote:
+            return self._map_remotely(function, items, ahead)
+        tasks = (functools.partial(_watching, self._flag, function, item) for item in items)
+        window = ahead * self.capacity + 1
+        return self._ordered(self._executor or self._threads(), tasks, lambda: window)
 
     def map_here(
         self, function: Callable[[T], R], items: Iterable[T], at_once: int = 1 << 20
     ) -> Iterator[R]:
         """Results in order, from this process's threads."""
-        return self._ordered(self._threads(), function, items, min(at_once, 2 * self.workers))
+        tasks = (functools.partial(_watching, self._flag, function, item) for item in items)
+        return self._ordered(self._threads(), tasks, lambda: min(at_once, 2 * self.workers))
 
     def call(self, function: Callable[[], R]) -> R:
         """Run on another thread, so that this one is free to notice Ctrl-C."""
@@ -129,25 +154,44 @@ class Runner:
         self._pool = self._pool or futures.ThreadPoolExecutor(self.workers, "ddpstat")
         return self._pool
 
+    @property
+    def _is_remote(self) -> bool:
+        here = isinstance(self._executor, futures.ThreadPoolExecutor | None)
+        return self._cluster is not None or not here
+
+    def _map_remotely(
+        self, function: Callable[[T], R], items: Iterable[T], ahead: int
+    ) -> Iterator[R]:
+        def window() -> int:
+            # With more tasks out than workers known, the idle ones get some, and become known.
+            return max(ahead, 2) * self.capacity + 1
+
+        tasks = (remote.pack(function, item) for item in items)
+        if self._cluster:
+            replies = self._cluster.ordered(tasks, window)
+        else:
+            replies = self._ordered(self._executor, tasks, window)
+        for reply in replies:
+            done = remote.open_reply(reply)
+            self._overlap.add(done)
+            yield done.result
+
     def _ordered(
-        self, pool: futures.Executor, function: Callable[[T], R], items: Iterable[T], window: int
+        self, pool: futures.Executor, tasks: Iterable[Callable[[], R]], window: Callable[[], int]
     ) -> Iterator[R]:
         waiting: collections.deque[futures.Future[R]] = collections.deque()
 
         def oldest() -> R:
             # On Windows, Ctrl-C does not interrupt a wait that has no timeout.
-            while not futures.wait([waiting[0]], 0.5).done:
-                pass
+            while not waiting[0].done():
+                futures.wait([waiting[0]], 0.5)
             self._pending.discard(waiting[0])
             return waiting.popleft().result()
 
-        for item in items:
-            if isinstance(pool, futures.ThreadPoolExecutor):
-                waiting.append(pool.submit(_watching, self._flag, function, item))
-            else:
-                waiting.append(pool.submit(function, item))
+        for task in tasks:
+            waiting.append(pool.submit(task))
             self._pending.add(waiting[-1])
-            if len(waiting) >= window:
+            if len(waiting) >= window():
                 yield oldest()
         while waiting:
             yield oldest()

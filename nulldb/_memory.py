@@ -79,7 +79,8 @@ def load(path: Path, fresh: bool = False) -> NullTable:
             raise DamagedTableError(path, "is a link to a file that does not exist") from None
         raise
     except PermissionError as error:
-        raise NullDBError(f"cannot read {path}: {error.strerror}. {how_to_share(path)}") from error
+        cause = f"cannot read {path}: {error.strerror}. {how_to_share(path)}"
+        raise unreadable(path.parent, cause) from error
     except OSError as error:
         raise unreadable(path.parent, f"cannot read {path}: {error.strerror}") from error
     with _lock:

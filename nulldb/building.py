@@ -3,6 +3,7 @@
 from nulldb._curves import Tail
 from nulldb._files import DAY, publish, remove_old, retrying
 from nulldb._key import to_json
+from nulldb._sharing import how_to_share, make_folder
 from nulldb._table import means, narrowed
 from nulldb._tabulate import tabulate
 from nulldb._tail import tabulate_tail
@@ -10,6 +11,8 @@ from nulldb._tail import tabulate_tail
 __all__ = [
     "DAY",
     "Tail",
+    "how_to_share",
+    "make_folder",
     "means",
     "narrowed",
     "publish",

@@ -74,7 +74,7 @@ class PermutationTest:
         )
         check_feasible(
             f"HHG on {statistic.n:,} points",
-            (recipe.seconds if wanted != 0 else statistic.seconds) / runner.capacity,
+            runner.elapsed(recipe.seconds if wanted != 0 else statistic.seconds),
             statistic.memory,
             f"fewer n_resamples, or {statistic.cheaper}",
             force,

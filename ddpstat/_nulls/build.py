@@ -30,7 +30,7 @@ def check_build(recipe: Recipe, runner: Runner, force: bool, shards: int = 1) ->
     depth = "a larger min_pvalue" if recipe.tail_to else "fewer n_resamples"
     check_feasible(
         f"building a null table of {recipe.evaluations:,} statistics for {statistic.key}",
-        recipe.seconds / runner.capacity / shards,
+        runner.elapsed(recipe.seconds / shards),
         max(statistic.memory * min(runner.workers, 4), 2 * TABULATING_BYTES * recipe.rows),
         f"{statistic.cheaper}, or {depth}",
         force,

@@ -16,7 +16,7 @@ import numpy as np
 from ddpstat._nulls.recipe import Recipe
 from ddpstat._runtime.types import Floats
 from ddpstat._version import __version__
-from nulldb.building import DAY, publish, remove_old, retrying, to_json
+from nulldb.building import DAY, how_to_share, make_folder, publish, remove_old, retrying, to_json
 
 PREFIX = ".build-"
 KEPT_SECONDS = 30 * DAY
@@ -56,7 +56,7 @@ class PiecesOnDisk(Pieces):
         self._checked: set[str] = set()
 
     def open(self, shard: tuple[int, int] = (0, 1)) -> None:
-        self.path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(self.path.parent)
         if (
             not self.path.exists()
             and (free := shutil.disk_usage(self.path.parent).free) < self._bytes
@@ -66,7 +66,7 @@ class PiecesOnDisk(Pieces):
                 f"the disk is too full: the build needs {self._bytes / 1e6:,.0f} MB in"
                 f" {self.path.parent} while it runs, and {free / 1e6:,.0f} MB are free",
             )
-        self.path.mkdir(exist_ok=True)
+        make_folder(self.path)
         publish(self.path / "recipe.json", self._text)
         if shard[1] > 1:
             publish(self.path / f"shards-{shard[1]}", b"")
@@ -78,6 +78,9 @@ class PiecesOnDisk(Pieces):
             data = memoryview(retrying((self.path / name).read_bytes))
         except FileNotFoundError:
             return False
+        except PermissionError as error:
+            cause = f"cannot read the build in {self.path}. {how_to_share(self.path)}"
+            raise PermissionError(error.errno, cause) from error
         if data[-4:] != self._checksum(name, data[:-4]):
             (self.path / name).unlink(missing_ok=True)
             return False

@@ -84,7 +84,7 @@ class Tabled(Method):
                     choice.recipe(statistics[s]).seconds for s, choice in missing.items()
                 )
             cheaper = f"{largest.cheaper}, or fewer variables or n_resamples"
-            check_feasible(work, seconds / runner.capacity, largest.memory, cheaper, request.force)
+            check_feasible(work, runner.elapsed(seconds), largest.memory, cheaper, request.force)
         with runner.bar("null tables", len(missing), hidden=len(missing) < 2) as advance:
             for scheme, choice in missing.items():
                 tables[scheme] = choice.built(statistics[scheme], runner)

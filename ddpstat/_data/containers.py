@@ -92,6 +92,15 @@ def objects(items: Sequence[Any]) -> Array:
     return np.fromiter(items, object, len(items))
 
 
+def plain(item: Any) -> Any:
+    """What an Arrow scalar or an array of no dimensions holds, as iterating gives them."""
+    if hasattr(item, "as_py"):
+        return item.as_py()
+    if getattr(item, "ndim", None) == 0 and not isinstance(item, np.generic):
+        return None if np.ma.is_masked(item) else np.asarray(item)[()]
+    return item
+
+
 def unpack(data: Any, name: str) -> Cells:
     """The contents of any container, of any shape. They may share its memory."""
     if isinstance(data, np.ndarray) and not data.dtype.names:
@@ -170,7 +179,9 @@ def _spread(present: Array, absent: Mask) -> Cells:
 def _from_numpy(data: Array) -> Cells:
     values = np.asarray(data)
     if values.dtype.kind == "T":
-        values = values.astype(object)
+        blank, values = getattr(values.dtype, "na_object", None), values.astype(object)
+        if isinstance(blank, str):
+            values[values == blank] = None
     if isinstance(data, np.ma.MaskedArray):
         return Cells(values, np.ma.getmaskarray(data))
     return Cells(values, np.zeros(values.shape, bool))
@@ -178,6 +189,8 @@ def _from_numpy(data: Array) -> Cells:
 
 def _from_list(items: Sequence[Any], name: str) -> Cells:
     kinds = set(map(type, items))
+    if any(hasattr(kind, "as_py") for kind in kinds):
+        return _from_list([plain(item) for item in items], name)
     if any(hasattr(kind, "__len__") and not issubclass(kind, str | bytes) for kind in kinds):
         return _stacked([unpack(item, name) for item in items], name)
     values = np.asarray(items)

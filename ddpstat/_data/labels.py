@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddpstat._data.containers import Cells, as_frame, is_a, objects, unpack
+from ddpstat._data.containers import Cells, as_frame, is_a, objects, plain, unpack
 from ddpstat._data.values import is_missing
 from ddpstat._runtime.types import Array, Ints
 from ddpstat._runtime.warnings import InputWarning, warn
@@ -88,7 +88,7 @@ def _is_sequence(item: Any) -> bool:
 def _cells(groups: Any, name: str) -> Cells:
     if isinstance(groups, str | bytes | set | frozenset | dict) or not np.iterable(groups):
         raise TypeError(f"{name} must be a sequence of labels, one per point, not {groups!r}")
-    if isinstance(groups, list | tuple) or hasattr(groups, "__next__"):
+    if not (hasattr(groups, "shape") or hasattr(groups, "__array__")):
         # NumPy would give all labels one type, and take a tuple for a row.
         groups = objects(list(groups))
     elif isinstance(groups, np.ndarray) and groups.dtype.names:
@@ -138,26 +138,22 @@ def _of_array(labels: Array, name: str) -> Labels:
 def _of_objects(labels: list[Any], name: str) -> Labels:
     try:
         places = dict.fromkeys(labels, -1)
+        ready = not any(hasattr(label, "as_py") for label in places)
     except TypeError:
+        ready = False
+    if not ready:
+        labels = [tuple(label) if isinstance(label, list) else plain(label) for label in labels]
         try:
-            labels = [_hashable(label) for label in labels]
             places = dict.fromkeys(labels, -1)
-        except (TypeError, ValueError) as error:
-            raise TypeError(
-                f"a label in {name} must be a single, hashable value: {error}"
-            ) from None
+        except TypeError as error:
+            message = f"a label in {name} must be a single, hashable value: {error}"
+            raise TypeError(message) from None
     names = [label for label in places if not is_missing(label)]
     with contextlib.suppress(TypeError):
         names = sorted(names)
     places.update(zip(names, range(len(names)), strict=True))
     codes = np.fromiter(map(places.__getitem__, labels), int, len(labels))
     return Labels(codes, [n.item() if isinstance(n, np.str_ | np.number) else n for n in names])
-
-
-def _hashable(label: Any) -> Any:
-    if isinstance(label, list):
-        return tuple(label)
-    return None if is_missing(label) else label
 
 
 def _warn_of_lookalikes(names: list[Any], name: str) -> None:

@@ -81,7 +81,7 @@ def _columns(data: Any, n: int, name: str) -> Sequence[Any]:
 
 
 def _is_sequence(item: Any) -> bool:
-    scalar = isinstance(item, str | bytes) or item is np.ma.masked
+    scalar = isinstance(item, str | bytes) or getattr(item, "ndim", 1) == 0
     return hasattr(item, "__len__") and not scalar
 
 

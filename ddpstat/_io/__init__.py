@@ -1,11 +1,21 @@
-"""The tables that the commands read and write.
+"""The files that the commands read and write.
 
-A file becomes rows of cells (`delimited`, `workbook`), the rows become a table with a header
-(`table`), and the table becomes numbers (`cells`, `dataset`). `output` writes results,
-which `formats` turns into text.
+`formats` reads a file into a `Matrix`, or into a `Table` of cells from which `variables` makes one.
+`sheets` reads a sample sheet and `matching` lines it up with the matrix. `dataset` joins these
+steps. `output` writes results.
 """
 
 from .dataset import Dataset, read_dataset
-from .output import check_writable, write_rows
+from .formats import files_of
+from .options import ReadOptions
+from .output import check_not_input, check_writable, write_rows
 
-__all__ = ["Dataset", "check_writable", "read_dataset", "write_rows"]
+__all__ = [
+    "Dataset",
+    "ReadOptions",
+    "check_not_input",
+    "check_writable",
+    "files_of",
+    "read_dataset",
+    "write_rows",
+]

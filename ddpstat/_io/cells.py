@@ -2,7 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from itertools import product
+
+from .notes import quote
 
 # These mean "missing" among numbers, but can be real group labels: no treatment, a null
 # allele, a negative test.
@@ -11,6 +14,12 @@ MISSING = MISSING_OR_LABEL | {
     *("", "na", "n/a", "n.a.", "<na>", "nan", "missing", "(null)", "\\n"),
     *("#n/a", "#na", "#nv", ".", "..", "?", "--", "---", "\N{EN DASH}", "\N{EM DASH}"),
 }
+# The words that stand for a value, in every letter case.
+_NUMBER_WORDS = frozenset(
+    "".join(letters)
+    for word in (*MISSING, "inf", "infinity")
+    for letters in product(*zip(word, word.upper(), strict=True))
+)
 
 _SPACES = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\u2009"
 _OTHER_MARK = {".": ",", ",": "."}
@@ -44,27 +53,9 @@ def number(cell: str, decimal: str = ".", *, stated: bool = True) -> float | Non
     return None
 
 
-def numbers(
-    cells: Sequence[str], decimal: str, *, stated: bool
-) -> tuple[list[float], dict[int, str]]:
-    """The values of a row's cells, and by position the words, whose values are NaN."""
-    joined = "".join(cells)
-    plain = "_" not in joined and _OTHER_MARK[decimal] not in joined
-    values: list[float] = []
-    words: dict[int, str] = {}
-    for cell in cells:
-        # Nearly every cell is a plain number, and float() alone is much faster.
-        if plain or ("_" not in cell and _OTHER_MARK[decimal] not in cell):
-            try:
-                values.append(float(cell.replace(",", ".")))
-                continue
-            except ValueError:
-                pass
-        value = number(cell, decimal, stated=stated)
-        if value is None:
-            words[len(values)] = cell
-        values.append(math.nan if value is None else value)
-    return values, words
+def may_be_numbers(cells: Sequence[str]) -> list[int]:
+    """The places of the cells that are not plainly words. Far faster than `number` on names."""
+    return [i for i, cell in enumerate(cells) if not "A" <= cell < "{" or cell in _NUMBER_WORDS]
 
 
 def any_number(cell: str) -> float | None:
@@ -87,14 +78,17 @@ def has_two_readings(cell: str) -> bool:
     return _TWO_READINGS.fullmatch(cell) is not None
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark that most cells need, or None if no cell tells."""
-    votes = {".": 0, ",": 0}
-    for cell in cells:
-        if "." in cell or "," in cell:
-            marks = [mark for mark in votes if number(cell, mark) is not None]
-            if len(marks) == 1:
-                votes[marks[0]] += 1
-                if votes[marks[0]] == 1000:
-                    break
-    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+def two_readings(cell: str) -> str:
+    """The message for a cell that has them."""
+    return (
+        f"{quote(cell)} could be {cell.replace(',', '.')} or {cell[:-4]}{cell[-3:]}; "
+        "give the decimal mark with --decimal '.' or --decimal ','"
+    )
+
+
+def needed_mark(cell: str) -> str | None:
+    """The only decimal mark with which a cell is a number, if there is just one."""
+    if "." not in cell and "," not in cell:
+        return None
+    marks = [mark for mark in ".," if number(cell, mark) is not None]
+    return marks[0] if len(marks) == 1 else None

@@ -1,93 +1,155 @@
 """The numbers in a table, and the words that lie among them."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from .cells import any_number, decimal_mark, has_two_readings, numbers, resembles_number
+from ddpstat._kernels._text import COMMA, DOUBTFUL_COMMA, DOUBTFUL_POINT, POINT, TEXT, UNMARKED
+from ddpstat._runtime.types import Array, Floats, Ints
+
+from .cells import (
+    any_number,
+    has_two_readings,
+    may_be_numbers,
+    needed_mark,
+    number,
+    resembles_number,
+    two_readings,
+)
 from .notes import quote
 from .table import Table
+
+ROWS, COLUMNS = 0, 1
+_SURE = {".": POINT, ",": COMMA}
+_DOUBTFUL = {".": DOUBTFUL_POINT, ",": DOUBTFUL_COMMA}
+_ALMOST_A_NUMBER = -1
 
 
 class Grid:
     """The chosen cells of a table as numbers. Positions are always those of the table.
 
-    Cells outside the chosen rows and columns are NaN, and so are words.
+    `dropped` lists the rows and the columns to leave out. `decimal` is the user's decimal mark.
     """
 
-    def __init__(self, table: Table, rows: Sequence[int], columns: Sequence[int]) -> None:
+    def __init__(self, table: Table, dropped: Sequence[set[int]], decimal: str | None) -> None:
         self.table = table
-        self.rows = list(rows)
-        self.columns = list(columns)
-        self.values = np.full((len(table.rows), len(table.header)), np.nan)
-        self.words: dict[tuple[int, int], str] = {}
+        self._values, kinds, texts = table.rows.numbers(len(table.header))
+        self._kept = [np.ones(length, bool) for length in kinds.shape]
+        for axis in (ROWS, COLUMNS):
+            self._kept[axis][list(dropped[axis])] = False
+            kinds.swapaxes(0, axis)[~self._kept[axis]] = UNMARKED
 
-    def _cells(self, row: int) -> list[str]:
-        cells = self.table.rows[row].cells
-        return [cells[column] for column in self.columns]
+        places = np.flatnonzero(kinds == TEXT)
+        codes = self._values.ravel()[places].astype(np.intp)
+        uses = np.bincount(codes, minlength=len(texts))
+        unclear = {code: texts[code] for code in may_be_numbers(texts) if uses[code]}
+        mark = "."
+        if table.delimiter is not None:
+            mark = decimal or self._find_decimal(kinds, unclear, uses)
 
-    def find_decimal(self, delimiter: str) -> str:
-        """The decimal mark of a text file, or an error if it could be either."""
-        rows = self.table.rows
-        # Semicolons come from places where 1.234 can be a whole number.
-        doubtful = ".," if delimiter == ";" else ","
-        if not any(mark in rows[row] for row in self.rows for mark in doubtful):
-            return "."
-        mark = decimal_mark(cell for row in self.rows for cell in self._cells(row))
-        if mark is None:
-            for row in self.rows:
-                for column, cell in zip(self.columns, self._cells(row), strict=True):
-                    if has_two_readings(cell) and cell[-4] in doubtful:
-                        raise ValueError(f"{self._place(row, column)}: {_two_readings(cell)}")
-        return mark or "."
+        # A text that is no word becomes a value: NA, Inf, 1 234.
+        values, words = np.full(len(texts), np.nan), np.arange(len(texts))
+        is_word = np.ones(len(texts), bool)
+        for code, text in unclear.items():
+            if (value := number(text, mark, stated=decimal is not None)) is not None:
+                values[code], is_word[code] = value, False
+            elif resembles_number(text):
+                words[code] = _ALMOST_A_NUMBER
+        self._values.ravel()[places] = values[codes]
+        misspelt = self._with_other_mark(kinds, mark, stated=decimal is not None)
+        #: Each word's row, column and code. Equal words have one code.
+        self._words = np.vstack(
+            [
+                np.divmod(np.append(places[is_word[codes]], misspelt), kinds.shape[1]),
+                np.append(words[codes[is_word[codes]]], np.full(len(misspelt), _ALMOST_A_NUMBER)),
+            ]
+        )
+        self._filled = ~np.isnan(self._values)
+        for axis in (ROWS, COLUMNS):
+            self.drop(axis, list(dropped[axis]))
 
-    def parse(self, decimal: str, *, stated: bool) -> None:
-        """Fill `values` and `words`."""
-        columns = np.array(self.columns, dtype=np.intp)
-        for row in self.rows:
-            self.values[row, columns], words = numbers(self._cells(row), decimal, stated=stated)
-            self.words.update(((row, self.columns[i]), word) for i, word in words.items())
+    def _find_decimal(self, kinds: Array, unclear: dict[int, str], uses: Ints) -> str:
+        """The decimal mark that most cells need, or an error if it could be either."""
+        votes = {mark: np.count_nonzero(kinds == kind) for mark, kind in _SURE.items()}
+        for code, text in unclear.items():
+            if mark := needed_mark(text):
+                votes[mark] += uses[code]
+        if any(votes.values()):
+            return max(votes, key=votes.__getitem__)
+        doubtful = kinds == DOUBTFUL_COMMA
+        if self.table.delimiter == ";":  # It comes from places where 1.234 can be a whole number.
+            doubtful |= kinds == DOUBTFUL_POINT
+        if doubtful.any():
+            row, column = divmod(int(doubtful.argmax()), kinds.shape[1])
+            cell = self.table.rows.cells(row)[column]
+            raise ValueError(f"{self._place(row, column)}: {two_readings(cell)}")
+        return "."
+
+    def _with_other_mark(self, kinds: Array, mark: str, *, stated: bool) -> Ints:
+        """Read the other mark as thousands where that is safe. Returns the cells that remain."""
+        other = "," if mark == "." else "."
+        wrong, thousands = kinds == _SURE[other], kinds == _DOUBTFUL[other]
+        if stated:
+            self._values[thousands] = np.rint(1000 * self._values[thousands])
+        else:
+            wrong |= thousands
+        places = np.flatnonzero(wrong)
+        self._values.ravel()[places] = np.nan
+        return places
+
+    def kept(self, axis: int) -> Ints:
+        """The rows or columns that are still chosen."""
+        return np.flatnonzero(self._kept[axis])
+
+    def values(self) -> Floats:
+        """The chosen cells. They are copied only if they do not lie together."""
+        values = self._values
+        for axis in (ROWS, COLUMNS):
+            if len(kept := self.kept(axis)):
+                span = values.swapaxes(0, axis)[kept[0] : kept[-1] + 1].swapaxes(0, axis)
+                values = span if span.shape[axis] == len(kept) else values.take(kept, axis)
+        return values
+
+    def has_numbers(self) -> bool:
+        return bool(self._filled.any())
 
     def text(self, axis: int) -> list[int]:
-        """The rows (axis 0) or columns (axis 1) that hold text rather than measurements.
+        """The rows or columns that hold text rather than measurements.
 
         Sample names may include a few numbers, while a measurement may repeat one word such
         as "low" many times. So distinct words must outnumber the numbers.
         """
-        amounts = np.count_nonzero(~np.isnan(self.values), axis=1 - axis)
-        distinct = defaultdict(set)
-        for place, word in self.words.items():
-            if resembles_number(word):
-                amounts[place[axis]] += 1
-            else:
-                distinct[place[axis]].add(word)
-        return sorted(index for index, words in distinct.items() if len(words) > amounts[index])
+        places, codes = self._words[axis], self._words[2]
+        almost, length = codes == _ALMOST_A_NUMBER, len(self._kept[axis])
+        amounts = self._filled.sum(1 - axis) + np.bincount(places[almost], minlength=length)
+        pairs = np.sort(codes[~almost] * length + places[~almost])
+        distinct = pairs[np.diff(pairs, prepend=-1) > 0] % length
+        return np.flatnonzero(np.bincount(distinct, minlength=length) > amounts).tolist()
 
     def empty(self, axis: int) -> list[int]:
-        """The rows (axis 0) or columns (axis 1) with neither numbers nor words."""
-        blank = np.isnan(self.values).all(axis=1 - axis)
-        blank[[place[axis] for place in self.words]] = False
-        return [index for index in (self.rows, self.columns)[axis] if blank[index]]
+        """The rows or columns with neither numbers nor words."""
+        blank = self._kept[axis] & ~self._filled.any(1 - axis)
+        blank[self._words[axis]] = False
+        return np.flatnonzero(blank).tolist()
 
     def drop(self, axis: int, indices: Sequence[int]) -> None:
-        """Leave out some rows (axis 0) or columns (axis 1)."""
-        gone = set(indices)
-        chosen = (self.rows, self.columns)[axis]
-        chosen[:] = [index for index in chosen if index not in gone]
-        self.values.swapaxes(0, axis)[list(gone)] = np.nan
-        self.words = {place: word for place, word in self.words.items() if place[axis] not in gone}
+        """Leave out some rows or columns."""
+        if indices:
+            self._kept[axis][indices] = False
+            self._filled.swapaxes(0, axis)[indices] = False
+            self._words = self._words[:, self._kept[axis][self._words[axis]]]
 
     def reject_words(self, axis: int, names: Sequence[str]) -> None:
         """Stop at the first word. The variables lie along `axis` and have these `names`."""
-        if not self.words:
+        if not (amount := self._words.shape[1]):
             return
-        (row, column), word = next(iter(self.words.items()))
-        name = names[(row, column)[axis]]
+        first = (self._words[ROWS] * len(self.table.header) + self._words[COLUMNS]).argmin()
+        row, column, _ = self._words[:, first].tolist()
+        word, name = self.table.rows.cells(row)[column], names[(row, column)[axis]]
         if word == self.table.header[column]:
             problem = f"{quote(word)} repeats the header; remove that {self.table.unit}"
         elif has_two_readings(word):
-            problem = _two_readings(word)
+            problem = two_readings(word)
         elif any_number(word) is not None:
             mark = "," if word.rfind(",") > word.rfind(".") else "."
             problem = (
@@ -101,17 +163,10 @@ class Grid:
             # With variables in rows, the word may belong to an annotation such as the chromosome.
             if (title := self.table.header[column]) and title != name:
                 problem += f"; if that column is not a sample, give --exclude {title!r} instead"
-        total = f" ({len(self.words)} such cells in all)" if len(self.words) > 1 else ""
+        total = f" ({amount} such cells in all)" if amount > 1 else ""
         raise ValueError(f"{self._place(row, column)}: {problem}{total}")
 
     def _place(self, row: int, column: int) -> str:
         name = self.table.header[column]
-        place = f"{self.table.unit} {self.table.rows[row].line}, column {column + 1}"
+        place = f"{self.table.unit} {self.table.rows.line(row)}, column {column + 1}"
         return f"{place} ({quote(name)})" if name else place
-
-
-def _two_readings(cell: str) -> str:
-    return (
-        f"{quote(cell)} could be {cell.replace(',', '.')} or {cell[:-4]}{cell[-3:]}; "
-        "give the decimal mark with --decimal '.' or --decimal ','"
-    )

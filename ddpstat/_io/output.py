@@ -1,23 +1,28 @@
-"""Writing results as CSV or TSV, whole or not at all."""
+"""Writing results as CSV, TSV or Parquet, whole or not at all."""
 
 import gzip
 import os
 import re
 import secrets
+import stat
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .formats import LineFormatter
+from ddpstat._runtime.extras import require
+
+from .formats.parquet import write_parquet
+from .lines import LineFormatter
 
 _BLOCK_ROWS = 4096  # Small enough for a block to stay in the cache.
+_ACCESS_LIST = "system.posix_acl_access"
 _OTHER_FORMATS = frozenset(
-    {".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".feather", ".h5", ".hdf5", ".npy", ".npz"}
+    {".xlsx", ".xlsm", ".xls", ".ods", ".feather", ".h5", ".h5ad", ".hdf5", ".npy", ".npz"}
     | {".json", ".pkl", ".rds", ".html", ".pdf", ".zip", ".bz2", ".xz", ".zst"}
 )
 
@@ -33,7 +38,11 @@ def check_writable(path: str | os.PathLike[str] | None) -> None:
     if os.path.isdir(name) or name.endswith(("/", os.sep)):
         raise IsADirectoryError(f"{problem}: it is a directory; add a file name such as out.csv")
     if (suffix := _suffix(name)) in _OTHER_FORMATS:
-        raise ValueError(f"{problem}: {suffix} is not supported; use .csv, .tsv or .csv.gz")
+        raise ValueError(f"{problem}: {suffix} is not supported; use .csv, .tsv or .parquet")
+    if suffix == ".parquet":
+        if name.lower().endswith(".gz"):
+            raise ValueError(f"{problem}: Parquet is compressed already; leave out .gz")
+        require("pyarrow.parquet", "parquet")
     if os.path.exists(name) and not os.access(name, os.W_OK):
         raise PermissionError(f"{problem}: it is read-only; choose another name")
     if _is_stream(name):
@@ -51,6 +60,19 @@ def check_writable(path: str | os.PathLike[str] | None) -> None:
         raise type(error)(f"{problem}: {error.strerror}; choose another place") from None
 
 
+def check_not_input(path: str | None, inputs: Iterable[str]) -> None:
+    """Refuse an output, or a standard output, that is one of the inputs under any name."""
+    try:
+        output = os.fstat(sys.stdout.fileno()) if path is None else os.stat(path)
+    except (OSError, ValueError):  # It does not exist yet, or is a notebook's stream.
+        return
+    if stat.S_ISREG(output.st_mode):
+        for name in inputs:
+            if os.path.exists(name) and os.path.samestat(output, os.stat(name)):
+                shown = "standard output" if path is None else f"the output {path}"
+                raise ValueError(f"{shown} would replace the data in {name}; choose another file")
+
+
 def write_rows(
     path: str | os.PathLike[str] | None,
     header: Sequence[str],
@@ -58,25 +80,27 @@ def write_rows(
 ) -> None:
     """Write a table in UTF-8 to `path`, or to standard output if it is None.
 
-    Each chunk holds one array per column. The suffix chooses tabs (.tsv) and gzip (.gz).
-    Floats keep 12 significant digits, and NaN is an empty cell.
+    Each chunk holds one array per column. The suffix chooses tabs (.tsv), gzip (.gz) or Parquet.
+    In text, floats keep 12 significant digits, and NaN is an empty cell.
     """
     if path is None:
         _write_standard_output(_blocks(header, chunks, ","))
         return
     name = os.fspath(path)
     check_writable(name)
-    blocks = _blocks(header, chunks, "\t" if _suffix(name) == ".tsv" else ",")
     # Appending keeps what a shell's >> has already put behind /dev/stdout.
-    with (
-        open(name, "ab") if _is_stream(name) else _replacing(name) as file,
-        # Higher levels take much longer and gain little on digits.
-        gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0)
-        if name.lower().endswith(".gz")
-        else nullcontext(file) as sink,
-    ):
-        for block in blocks:
-            sink.write(block)
+    with open(name, "ab") if _is_stream(name) else _replacing(name) as file:
+        if _suffix(name) == ".parquet":
+            write_parquet(file, header, chunks)
+            return
+        with (
+            # Higher levels take much longer and gain little on digits.
+            gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0)
+            if name.lower().endswith(".gz")
+            else nullcontext(file)
+        ) as sink:
+            for block in _blocks(header, chunks, "\t" if _suffix(name) == ".tsv" else ","):
+                sink.write(block)
 
 
 def _write_standard_output(blocks: Iterable[bytes]) -> None:
@@ -120,14 +144,34 @@ def _replacing(name: str) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(name))
     temporary = _temporary_name(target)
     try:
-        # Unlike tempfile, open() gives the permissions that the umask allows.
-        with open(temporary, "xb") as file:
+        # A new output gets what the umask allows. A replacement starts private, lest it be opened
+        # by someone whom the old file kept out.
+        mode = 0o600 if target.exists() else 0o666
+        with open(temporary, "xb", opener=lambda path, flags: os.open(path, flags, mode)) as file:
+            _copy_permissions(target, temporary)
             yield file
             file.flush()
             os.fsync(file.fileno())
         os.replace(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    """Keep the owner, group, access list and mode, as far as the user and the file system can."""
+    try:
+        status = old.stat()
+    except FileNotFoundError:
+        return
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(new, owner, group)
+    if hasattr(os, "getxattr"):
+        with suppress(OSError):
+            os.setxattr(new, _ACCESS_LIST, os.getxattr(old, _ACCESS_LIST))
+    with suppress(OSError):  # FAT and some network drives have no modes.
+        new.chmod(stat.S_IMODE(status.st_mode))
 
 
 def _blocks(

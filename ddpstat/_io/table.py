@@ -1,120 +1,153 @@
 """Finding the header and the body among a file's rows."""
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
-from .cells import any_number
+import numpy as np
+
+from .annotations import Annotations, Column
+from .cells import any_number, may_be_numbers
 from .notes import count, quote
+from .rows import Body, Rows
 
 
-class Row:
-    """The cells of one line, packed into one string: a list takes eight times the memory."""
-
-    __slots__ = ("_packed", "line", "reach", "width")
-
-    def __init__(self, line: int, cells: Sequence[str]) -> None:
-        self._packed = "\0".join(cells)
-        self.line = line
-        self.width = len(cells)
-        filled = self._packed.rstrip("\0")
-        #: The number of cells up to the last one that is not empty.
-        self.reach = filled.count("\0") + 1 if filled else 0
-
-    def __contains__(self, text: str) -> bool:
-        return text in self._packed
-
-    @property
-    def cells(self) -> list[str]:
-        return self._packed.split("\0")
-
-    def cell(self, position: int) -> str:
-        return self._packed.split("\0", position + 1)[position]
-
-    def padded(self, width: int) -> list[str]:
-        cells = self.cells
-        return cells + [""] * (width - len(cells))
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Table:
-    """A header, and rows that each have a cell for every name in it."""
+    """A header, rows that each have a cell for every name in it, and what the format declares."""
 
     header: list[str]
     header_line: int
-    rows: list[Row]
-    unit: str  # What messages call a row: "line" in a text file, "row" in a workbook.
+    rows: Body
+    delimiter: str | None  # None where numbers are stored as such, and have no decimal mark.
+    format: str | None = None  # The name of a format that declares any of the following.
+    variables_in_rows: bool = False
+    not_measured: Sequence[int] = ()  # Columns of annotations, even if they hold numbers.
+    annotations: Annotations | None = None  # Of the samples, with a cell for each column.
+    only_empty_is_missing: bool = False  # Among labels, since the format has its own null.
+    categories: Mapping[int, list[str]] = field(default_factory=dict)  # By column, in order.
+
+    @property
+    def unit(self) -> str:
+        """What messages call a row."""
+        return "row" if self.delimiter is None else "line"
+
+    def annotation(self, cells: list[str], column: int | None = None) -> Column:
+        """A row's cells, or those of `column`, as labels or a covariate."""
+        categories = None if column is None else self.categories.get(column)
+        decimal = "." if self.delimiter is None else None
+        return Column(cells, self.only_empty_is_missing, categories, decimal)
 
 
-def find_table(rows: list[Row], unit: str, notes: list[str]) -> Table:
-    """Drop titles, footnotes and empty margins, and check that the rest is rectangular."""
-    if not rows:
+def find_table(rows: Rows, notes: list[str], *, is_text: bool, start: int | None = None) -> Table:
+    """Drop titles, footnotes and empty margins, and check that the rest is rectangular.
+
+    `start` is the header's place among the rows, where that is known.
+    """
+    if not len(rows):
         raise ValueError("the file is empty; it needs a header and rows of numbers")
+    unit = "line" if is_text else "row"
     # The later of two equally common widths wins, since titles and headers come first.
-    width = Counter(row.width for row in reversed(rows)).most_common(1)[0][0]
-    reach = max(row.reach for row in rows if row.width == width)
-
-    start, stop = 0, len(rows)
-    while start + 1 < stop and _is_title(rows[start], rows[start + 1], reach):
-        start += 1
-    while stop - 1 > start and _is_footnote(rows[stop - 1], reach):
+    amounts = np.bincount(rows.widths[start:])
+    width = next(w for w in rows.widths[::-1] if w < len(amounts) and amounts[w] == amounts.max())
+    reach = int(rows.reaches[rows.widths == width].max())
+    if start is None:
+        start, reach = _find_header(rows, reach)
+    stop = len(rows)
+    while stop - 1 > start and _is_footnote(rows, stop - 1, reach):
         stop -= 1
     for skipped, where in ((rows[:start], "above the header"), (rows[stop:], "below the data")):
-        if skipped:
-            text = next(filter(None, skipped[0].cells))
+        if len(skipped):
+            text = next(filter(None, skipped.cells(0)))
             notes.append(f"skipped {count(len(skipped), unit)} {where}, from {quote(text)}")
 
-    top, body = rows[start], rows[start + 1 : stop]
-    if not body:
-        raise ValueError(f"there is no data below the header in {unit} {top.line}; add the rows")
-    header = top.cells
-    if _lacks_corner(top, body):
-        header.insert(0, "")
-    header = header[: max(top.reach + len(header) - top.width, *(row.reach for row in body))]
-    for row in body:
-        if row.reach > len(header) or row.width < len(header):
-            fix = "quote any cell that holds the delimiter"
-            if row.width < len(header):
-                fix = "complete it (NA marks a missing value) or remove it"
-            raise ValueError(
-                f"{unit} {row.line} has {count(row.width, 'cell')} but the header in {unit} "
-                f"{top.line} has {len(header)}; {fix}"
-            )
-    return Table(header, top.line, body, unit)
+    header, line, body = rows.cells(start), rows.line(start), rows[start + 1 : stop]
+    if not len(body):
+        raise ValueError(f"there is no data below the header in {unit} {line}; add the rows")
+    named = int(rows.reaches[start])
+    if _lacks_corner(len(header), body):
+        header, named = ["", *header], named + 1
+    header = header[: max(named, body.reaches.max())]
+    check_widths(body, len(header), f"the header in {unit} {line}", unit)
+    delimiter = rows.delimiter if is_text else None
+    return Table(header=header, header_line=line, rows=body, delimiter=delimiter)
 
 
-def _is_title(row: Row, below: Row, reach: int) -> bool:
-    filled = [cell for cell in row.cells if cell]
+def check_widths(rows: Rows, width: int, header: str, unit: str = "line") -> None:
+    for row in np.flatnonzero((rows.reaches > width) | (rows.widths < width))[:1]:
+        fix = "quote any cell that holds the delimiter"
+        if rows.widths[row] < width:
+            fix = "complete it (NA marks a missing value) or remove it"
+        raise ValueError(
+            f"{unit} {rows.line(row)} has {count(int(rows.widths[row]), 'cell')} but {header} "
+            f"has {width}; {fix}"
+        )
+
+
+def _find_header(rows: Rows, reach: int) -> tuple[int, int]:
+    """The header's place, and the table's reach without the remarks beside it."""
+    start = 0
+    while start + 1 < len(rows) and _is_title(rows, start, reach):
+        start += 1
+    if start and _has_remark(rows, start):
+        narrower = int(rows.reaches[:start].max())
+        if narrower < reach:
+            return _find_header(rows, narrower)
+    return start, reach
+
+
+def _has_remark(rows: Rows, row: int) -> bool:
+    """Whether a row continues the table above it, and is longer only by a remark at its side."""
+    above = int(rows.reaches[row - 1])
+    if sum(map(bool, rows.cells(row - 1))) < 2 or rows.reaches[row] <= above:
+        return False
+    cells = rows.cells(row)[: rows.reaches[row]]
+    own, beside = cells[:above], cells[above:]
+    if not any(own):
+        return True
+    if _has_number(own[1:]) and 2 * sum(any_number(c) is not None for c in beside) <= len(beside):
+        return True
+    wider = rows.reaches[row + 1 :] > above
+    return not beside[0] and 2 * int(wider.sum()) <= len(wider)
+
+
+def _has_number(cells: Sequence[str]) -> bool:
+    return any(any_number(cell) is not None for cell in cells if cell)
+
+
+def _is_title(rows: Rows, row: int, reach: int) -> bool:
+    filled = [cell for cell in rows.cells(row) if cell]
     if reach == 1:
         return False
     if len(filled) == 1 and reach > 2:
         return True
-    data_below = any(any_number(cell) is not None for cell in below.cells)
-    if row.reach >= reach:
+    data_below = _has_number(rows.cells(row + 1))
+    if rows.reaches[row] >= reach:
         return filled[0].startswith(("# ", "##")) and not data_below
-    if row.reach == reach - 1:
+    if rows.reaches[row] == reach - 1:
         # R's header is this short too, but data or a row of group labels follows it at once.
-        marked = len(filled) == 1 or filled[0].startswith("#") or below.line > row.line + 1
-        return marked and not data_below
+        gap = rows.line(row + 1) > rows.line(row) + 1
+        return (len(filled) == 1 or filled[0].startswith("#") or gap) and not data_below
     return 2 * len(filled) <= reach or not data_below
 
 
-def _is_footnote(row: Row, reach: int) -> bool:
-    first = row.cell(0)
-    if row.reach >= reach:
+def _is_footnote(rows: Rows, row: int, reach: int) -> bool:
+    if rows.reaches[row] >= reach:
         return False
+    first = rows.cells(row)[0]
     # A full row of empty cells after a name is an observation with nothing measured.
-    alone = row.reach == 1 and row.width < reach and any_number(first) is None
-    return alone or first.startswith("# ")
+    alone = rows.reaches[row] == 1 and rows.widths[row] < reach and any_number(first) is None
+    return bool(alone) or first.startswith("# ")
 
 
-def _lacks_corner(top: Row, body: list[Row]) -> bool:
-    """Whether the header is R's, with no name over the row names."""
-    longer = [row for row in body if row.width == top.width + 1]
-    if 2 * len(longer) <= len(body) or all(row.reach <= top.width for row in longer):
+def _lacks_corner(width: int, body: Rows) -> bool:
+    """Whether a header of this width is R's, with no name over the row names."""
+    longer = body.widths == width + 1
+    if 2 * longer.sum() <= len(body) or (body.reaches[longer] <= width).all():
         return False
     # Row names are distinct, and are words or whole numbers. Anything else is a measurement,
     # and then there is no telling which name is lost.
-    names = [row.cell(0) for row in body]
-    measured = sum(not name.isdigit() and any_number(name) is not None for name in names)
+    names = body.column(0)
+    measured = sum(
+        not names[i].isdigit() and any_number(names[i]) is not None for i in may_be_numbers(names)
+    )
     return len(set(names)) == len(names) and 2 * measured < len(names)

@@ -1,1 +1,1 @@
-"""The commands: python -m ddpstat.tools.buildnull and python -m ddpstat.tools.screen."""
+"""The commands. Each runs as `ddpstat NAME`, or as `python -m ddpstat.tools.NAME`."""

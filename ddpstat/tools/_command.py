@@ -18,7 +18,9 @@ from nulldb import NullDBError
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, name: str, description: str) -> None:
-        super().__init__(f"python -m ddpstat.tools.{name}", None, description, allow_abbrev=False)
+        installed = f"ddpstat {name}"
+        command = installed if sys.argv[0] == installed else f"python -m ddpstat.tools.{name}"
+        super().__init__(command, None, description, allow_abbrev=False)
         self.name = name
         self.add_argument("--version", action="version", version=f"ddpstat {__version__}")
 
@@ -61,6 +63,9 @@ class Parser(argparse.ArgumentParser):
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
+        except MemoryError:
+            self.say("out of memory; ask for more, or use fewer --workers or less data")
+            return 1
         except (ValueError, TypeError, OSError, ImportError, NullDBError) as error:
             self.say(" ".join(str(error).split()))
             return 1

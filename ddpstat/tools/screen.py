@@ -1,85 +1,144 @@
 """Test every pair of a file's variables, or every variable against its groups."""
 
 import argparse
+import dataclasses
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from typing import Any
 
 import numpy as np
 
-from ddpstat import __version__, _io, screen_groups, screen_pairs
+import ddpstat
+from ddpstat import _io
+from ddpstat._runtime.types import Array
 from ddpstat._screening.multiplicity import CORRECTIONS
+from ddpstat._screening.result import ScreenResult, columns_of, ranked_order
 from ddpstat.tools import _command
 
 __all__: list[str] = []
 
 _CHUNK_ROWS = 1 << 16
+_PASSED_ON = (
+    *("correction", "max_qvalue", "nan_policy", "n_resamples", "min_pvalue", "build"),
+    *("checkpoint", "covariate_bins", "workers", "progress", "force"),
+)
+_ONLY_FOR_PAIRS = {"method": "adp", "rectangular": False, "min_expected": 0}
 
 
 def _parser() -> _command.Parser:
     parser = _command.Parser("screen", __doc__)
-    flag = parser.add_argument
-    flag("file", metavar="FILE", help="CSV, TSV, either of them gzipped, or xlsx")
-    flag("-o", "--output", metavar="OUT.csv", help="(standard output)")
+    formats = "CSV, TSV, xlsx, h5ad, 10x (a folder or HDF5), Parquet, GEO or GCT; perhaps gzipped"
+    parser.add_argument("file", metavar="FILE", help=formats)
+    parser.add_argument(
+        "-o", "--output", metavar="OUT", help=".csv, .tsv or .parquet (standard output)"
+    )
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+
+    flag = parser.add_argument_group("the design").add_argument
+    flag("--samples", metavar="SHEET", help="a sample sheet, which holds the following columns")
     flag("--groups", metavar="COLUMN", help="test each variable against these labels")
+    flag("--strata", metavar="COLUMN", help="compare only within these batches", **several)
+    flag("--covariate", metavar="COLUMN", help="and within bins of this number, or of 'total'")
+    flag("--covariate-bins", type=_command.count, metavar="N", help="(one for 40 observations)")
+    flag("--ties", choices=["random", "keep"], help="(random; keep with --markers)")
+    flag("--nan-policy", choices=["omit", "raise", "propagate"], default="omit", help="(omit)")
+
+    flag = parser.add_argument_group("reading").add_argument
     flag("--variables-in-rows", action="store_true", help="each row is a variable")
-    flag("--exclude", nargs="+", action="extend", default=[], metavar="NAME", help="drop these")
+    flag("--exclude", metavar="NAME", help="drop these", **several)
+    flag("--layer", metavar="NAME", help="the matrix of an .h5ad file (X)")
     flag("--sheet", help="the sheet of a workbook")
+    flag("--delimiter", metavar="CHAR", help="of a text file, such as ';' or tab")
     flag("--encoding", help="of a text file, such as cp1251")
     flag("--decimal", help="the decimal mark, where the file leaves it in doubt")
+
+    flag = parser.add_argument_group("p-values").add_argument
     flag("--correction", choices=CORRECTIONS, default="bh", help="of the q-values (bh)")
     flag("--max-qvalue", type=float, help="write only the discoveries at this level")
-    flag("--nan-policy", choices=["omit", "raise", "propagate"], default="omit", help="(omit)")
-    flag("--ties", choices=["random"], default="random", help="a screen breaks ties at random")
-    flag("--seed", type=_command.seed, help="makes the breaking of ties repeatable")
+    flag("--seed", type=_command.seed, help="makes the random draws repeatable")
     flag("--db", action="append", metavar="DIR", help="null tables to read (DDPSTAT_DB)")
     flag("--n-resamples", type=_command.count, help="the least size of a null table")
     flag("--build", action=argparse.BooleanOptionalAction, default=True, help="missing tables")
+    flag("--checkpoint", metavar="DIR", help="save progress here, and go on from it")
     parser.add_shared_flags()
     return parser
 
 
+def _check_flags(flags: argparse.Namespace) -> None:
+    if flags.covariate_bins is not None and flags.covariate is None:
+        raise ValueError("--covariate-bins needs --covariate")
+    for name, default in _ONLY_FOR_PAIRS.items():
+        if flags.groups is not None and getattr(flags, name) != default:
+            raise ValueError(f"--{name.replace('_', '-')} does not go with --groups")
+
+
 def _run(flags: argparse.Namespace) -> None:
     say = _parser().say
+    _check_flags(flags)
     _io.check_writable(flags.output)
-    if flags.output and os.path.realpath(flags.output) == os.path.realpath(flags.file):
-        raise ValueError(f"the output {flags.output} would replace the data")
-    reading = ("groups", "variables_in_rows", "exclude", "sheet", "encoding", "decimal")
-    data = _io.read_dataset(flags.file, **{name: getattr(flags, name) for name in reading})
-    for note in data.notes:
-        say(note)
-    if flags.nan_policy == "raise" and (missing := np.isnan(data.values).any(0)).any():
+    _io.check_not_input(flags.output, [*_io.files_of(flags.file), flags.samples or flags.file])
+    reading = {each.name: getattr(flags, each.name) for each in dataclasses.fields(_io.ReadOptions)}
+    with closing(_io.read_dataset(flags.file, **reading)) as data:
+        for note in data.notes:
+            say(note)
+        if flags.nan_policy == "raise":
+            _refuse_missing(data)
+        with _command.executor(flags) as executor:
+            result = _screen(data, flags, executor)
+    _io.write_rows(flags.output, list(columns_of(result)), _chunks(result, data))
+    for line in _summary(result, flags.max_qvalue or 0.05):
+        say(line)
+
+
+def _refuse_missing(data: _io.Dataset) -> None:
+    """The screen would refuse them too, but it knows an array's variables only by number."""
+    if isinstance(data.values, np.ndarray) and (missing := np.isnan(data.values).any(0)).any():
         raise ValueError(f"{data.names[missing.argmax()]} has missing values; see --nan-policy")
-    passed = ("correction", "max_qvalue", "nan_policy", "n_resamples", "min_pvalue", "build")
-    options = {name: getattr(flags, name) for name in (*passed, "workers", "progress", "force")}
+
+
+def _screen(data: _io.Dataset, flags: argparse.Namespace, executor: Any) -> ScreenResult:
+    options = {name: getattr(flags, name) for name in _PASSED_ON}
     options |= _command.statistic_options(flags)
     options |= {"rng": flags.seed, "db": flags.db and os.pathsep.join(flags.db)}
-    with _command.executor(flags) as executor:
-        if data.groups is None:
-            result = screen_pairs(data.values, executor=executor, **options)
-        else:
-            for name, default in (("method", "adp"), ("rectangular", False), ("min_expected", 0)):
-                if options.pop(name) != default:
-                    raise ValueError(f"--{name.replace('_', '-')} does not go with --groups")
-            result = screen_groups(data.values, data.groups, executor=executor, **options)
-    names, columns = np.array(data.names, object), result._columns()
-    order = np.argsort(result.pvalue, kind="stable")
-    chunks = (
-        [
-            names[column[rows]] if name in result._names else column[rows]
-            for name, column in columns.items()
-        ]
-        for rows in np.array_split(order, len(order) // _CHUNK_ROWS + 1)
-    )
-    _io.write_rows(flags.output, list(columns), chunks)
+    options |= {"executor": executor, "covariate": data.covariate}
+    if data.strata:
+        options["strata"] = [labels.values() for labels in data.strata]
+    if flags.ties is not None:
+        options["ties"] = flags.ties
+    if data.labels is None:
+        return ddpstat.screen_pairs(data.values, **options)
+    options = {name: value for name, value in options.items() if name not in _ONLY_FOR_PAIRS}
+    options["score"] = flags.score or "lr"
+    return ddpstat.screen_groups(data.values, data.labels.values(), **options)
+
+
+def _chunks(result: ScreenResult, data: _io.Dataset) -> Iterator[list[Array]]:
+    """The rows from best to worst, with names and labels as the file spells them."""
+    names, columns = np.array(data.names, object), columns_of(result)
+    spellings = {} if data.labels is None else data.labels.spellings()
+
+    def spelt(title: str, cells: Array) -> Array:
+        if title == "group":
+            return np.array([spellings[label] for label in cells.tolist()], object)
+        if title in ("variable", "first", "second") and cells.dtype.kind in "iu":
+            return names[cells]
+        return cells
+
+    order = ranked_order(result)
+    for rows in np.array_split(order, len(order) // _CHUNK_ROWS + 1):
+        yield [spelt(title, column[rows]) for title, column in columns.items()]
+
+
+def _summary(result: ScreenResult, level: float) -> Iterator[str]:
     ids = [str(table) for table in result.table_ids.values()]
-    tables = f"null table {ids[0]}" if len(ids) == 1 else f"{len(ids)} null tables"
-    shown = {name: value for name, value in result.options.items() if name != "m"}
-    settings = ", ".join(f"{name}={value}" for name, value in shown.items())
-    say(f"ddpstat {__version__}, {tables}; m up to {result.options['m'].max()}, {settings}")
-    level = flags.max_qvalue or 0.05
+    tables = f"null table {ids[0]}" if len(ids) == 1 else f"{len(ids) or 'no'} null tables"
+    settings = ", ".join(f"{name}={value}" for name, value in result.options.items() if name != "m")
+    largest = result.options["m"].max()
+    yield f"ddpstat {ddpstat.__version__}, {tables}; m up to {largest}, {settings}"
     found = int((result.qvalue <= level).sum())
-    say(f"{found:,} of {result.n_tests:,} tests have a q-value of at most {level:g}")
+    yield f"{found:,} of {result.n_tests:,} tests have a q-value of at most {level:g}"
 
 
 def _main(words: Sequence[str] | None = None) -> int:

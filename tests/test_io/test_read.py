@@ -14,32 +14,6 @@ VALUES = [[1.5, -2], [np.nan, 0.03], [0.25, 1000]]
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_dataset(path, **options)
-
-    return read
-
-
-@pytest.fixture
-def read_sheets(tmp_path):
-    openpyxl = pytest.importorskip("openpyxl")
-
-    def read_sheets(sheets, **options):
-        book = openpyxl.Workbook()
-        for title, rows in sheets.items():
-            page = book.create_sheet(title)
-            for row in rows:
-                page.append(row)
-        book.save(tmp_path / "data.xlsx")
-        return read_dataset(tmp_path / "data.xlsx", **options)
-
-    return read_sheets
-
-
 def assert_clean(data, note=None):
     assert data.names == ["TP53", "Größe"]
     assert_array_equal(data.values, VALUES)

@@ -126,3 +126,22 @@ def test_read_only_directory(tmp_path):
     (tmp_path / "locked").mkdir(mode=0o500)
     with pytest.raises(PermissionError, match="choose another place"):
         check_writable(tmp_path / "locked" / "out.csv")
+
+
+@posix_only
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet"])
+def test_a_replaced_file_keeps_its_permissions(tmp_path, name, mode):
+    (path := tmp_path / name).touch()
+    path.chmod(mode)
+    write_rows(path, HEADER, [CHUNK])
+    assert path.stat().st_size and path.stat().st_mode & 0o777 == mode
+
+
+def test_parquet_keeps_names_and_every_digit(tmp_path):
+    pandas = pytest.importorskip("pandas")
+    chunk = [np.array(["=é", "b"], dtype=object), CHUNK[1], np.array([1 / 3, np.nan]), CHUNK[3]]
+    write_rows(tmp_path / "out.parquet", HEADER, [[column[:0] for column in chunk], chunk])
+    expected = pandas.DataFrame(dict(zip(HEADER, chunk, strict=True)))
+    found = pandas.read_parquet(tmp_path / "out.parquet")
+    pandas.testing.assert_frame_equal(found, expected, check_exact=True)

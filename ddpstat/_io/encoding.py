@@ -1,13 +1,9 @@
-"""Rows from the bytes of a CSV or TSV file: the encoding, then the delimiter."""
+"""Text in any encoding, as UTF-8."""
 
 import codecs
-import csv
 import re
-from itertools import islice
 
-from .cells import any_number
 from .notes import quote
-from .table import Row
 
 # The UTF-32 marks come first because one of them starts with a UTF-16 mark.
 _BYTE_ORDER_MARKS = {
@@ -18,42 +14,38 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _NOT_TEXT = "the file is damaged or is not a text table; save the data as CSV or .xlsx"
-_LINE = re.compile(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n")
+_BLOCK = 1 << 20
 
 
-def read_delimited(data: bytes, encoding: str | None, notes: list[str]) -> tuple[list[Row], str]:
-    """The rows that are not empty, and the delimiter."""
-    # DOS programs end a file with Ctrl-Z.
-    lines = _LINE.findall(_decode(data, encoding, notes).lstrip("\ufeff").rstrip("\x1a"))
-    declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE) if lines else None
-    if declared:
-        lines[0] = "\n"
-    delimiter = declared[1] if declared else _find_delimiter(lines)
-    if delimiter == " ":
-        lines = [line.strip() + "\n" for line in lines]
-
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    rows = []
-    line = 1
-    try:
-        for record in reader:
-            cells = list(map(str.strip, record))
-            if any(cells):
-                rows.append(Row(line, cells))
-            line = reader.line_num + 1
-    except csv.Error:
-        raise ValueError(
-            f"line {line} has a quotation mark that is not closed at the end of its cell; "
-            "close it or remove it"
-        ) from None
-    return rows, delimiter
-
-
-def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
+def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    """The text without its byte-order mark. A mark outranks `encoding`."""
     marked = next((name for bom, name in _BYTE_ORDER_MARKS.items() if data.startswith(bom)), None)
     known = marked or encoding or _unmarked_utf16(data)
+    if known not in (None, "utf-8") or not is_utf8(data):
+        data = _decode(data, known, marked is not None, notes).encode(errors="replace")
+    if (zero := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, zero) + 1
+        raise ValueError(f"line {line} holds a NUL byte, so {_NOT_TEXT}")
+    while data.startswith(codecs.BOM_UTF8):
+        data = data[len(codecs.BOM_UTF8) :]
+    return data.rstrip(b"\x1a")  # DOS programs end a file with Ctrl-Z.
+
+
+def is_utf8(data: bytes) -> bool:
+    if data.isascii():
+        return True
+    blocks = (data[start : start + _BLOCK] for start in range(0, len(data), _BLOCK))
     try:
-        text = data.decode(known or "utf-8")
+        for _ in codecs.iterdecode(blocks, "utf-8"):
+            pass
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _decode(data: bytes, known: str | None, marked: bool, notes: list[str]) -> str:
+    try:
+        return data.decode(known or "utf-8")
     except LookupError:
         raise ValueError(
             f"--encoding {known} is not an encoding; try utf-8, utf-16 or cp1252"
@@ -65,11 +57,7 @@ def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
             line = data[: error.start].decode(known, "replace").count("\n") + 1
             fix = "correct it" if marked else "correct it, or name the encoding with --encoding"
             raise ValueError(f"line {line} is not in the encoding {known}; {fix}") from None
-        text = _decode_code_page(data, notes)
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise ValueError(f"line {line} holds a NUL byte, so {_NOT_TEXT}")
-    return text
+    return _decode_code_page(data, notes)
 
 
 def _mostly_utf8(data: bytes) -> bool:
@@ -107,21 +95,3 @@ def _decode_code_page(data: bytes, notes: list[str]) -> str:
         "give --encoding"
     )
     return text
-
-
-def _find_delimiter(lines: list[str]) -> str:
-    """The delimiter that leaves the most text in cells that are numbers.
-
-    Counting delimiters fails on decimal commas and on descriptions full of punctuation, and
-    the suffix says little: many a .csv holds tabs or semicolons.
-    """
-    sample = [line[:1000].strip("\r\n") for line in islice(filter(str.strip, lines), 150)]
-
-    def score(delimiter: str) -> tuple[int, int]:
-        splits = [next(csv.reader([line], delimiter=delimiter)) for line in sample]
-        cells = [cell.strip() for split in splits if len(split) > 1 for cell in split]
-        return sum(len(cell) for cell in cells if any_number(cell) is not None), len(cells)
-
-    best = max("\t;,|", key=score)
-    # Spaces also pad other delimiters, so they must win clearly.
-    return " " if score(" ")[0] > 2 * score(best)[0] else best

@@ -57,28 +57,49 @@ def of_pairs(
     """The arrangements of variables x[first[k]] and y[second[k]], on the rows that both have.
 
     A variable is two rows: the observations in rank order, then the level of each observation,
-    which is equal for equal values and -1 for a missing one. Returns the arrangements, padded to
-    full length, and the size of each.
+    which is equal for equal values and -1 for a missing one. Returns the arrangements, in rows
+    of full length, and the size of each.
     """
-    cdef Py_ssize_t n = x.shape[2], k, i, point, a, b
-    arrangements, sizes = np.zeros((first.shape[0], n), np.intc), np.empty_like(first, np.intc)
-    cdef int[:, ::1] out = arrangements
+    cdef Py_ssize_t n = x.shape[2], k, i, a, b
+    arrangements, sizes = np.empty((first.shape[0], n), np.intc), np.empty_like(first, np.intc)
+    cdef int[:, ::1] out = arrangements, y_ranks = np.empty((y.shape[0], n), np.intc)
     cdef int[::1] size = sizes, rank = np.empty(n, np.intc)
-    cdef int count
+    if n == 0:
+        return arrangements, np.zeros_like(sizes)
     with nogil:
+        for b in range(y.shape[0]):
+            for i in range(n):
+                y_ranks[b, y[b, 0, i]] = i
         for k in range(first.shape[0]):
             a, b = first[k], second[k]
-            count = 0
-            for i in range(n):
-                point = y[b, 0, i]
-                if x[a, 1, point] >= 0 and y[b, 1, point] >= 0:
-                    rank[point] = count
-                    count += 1
-            count = 0
-            for i in range(n):
-                point = x[a, 0, i]
-                if x[a, 1, point] >= 0 and y[b, 1, point] >= 0:
-                    out[k, count] = rank[point]
-                    count += 1
-            size[k] = count
+            # Missing values come last.
+            if x[a, 1, x[a, 0, n - 1]] >= 0 and y[b, 1, y[b, 0, n - 1]] >= 0:
+                _take(&out[k, 0], &y_ranks[b, 0], &x[a, 0, 0], n)
+                size[k] = n
+            else:
+                size[k] = _on_shared_rows(&out[k, 0], &x[a, 0, 0], &y[b, 0, 0], &rank[0], n)
     return arrangements, sizes
+
+
+cdef inline void _take(int* out, const int* values, const int* places, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        out[i] = values[places[i]]
+
+
+cdef int _on_shared_rows(
+    int* out, const int* x, const int* y, int* rank, Py_ssize_t n
+) noexcept nogil:
+    """Write the arrangement of two variables, and return its size."""
+    cdef Py_ssize_t i, point
+    cdef int count = 0
+    for i in range(n):
+        point = y[i]
+        rank[point] = count
+        count += (x[n + point] | y[n + point]) >= 0
+    count = 0
+    for i in range(n):
+        point = x[i]
+        out[count] = rank[point]
+        count += (x[n + point] | y[n + point]) >= 0
+    return count

@@ -1,4 +1,4 @@
-from ddpstat._types import Flag, Floats, Ints
+from ddpstat._runtime.types import Flag, Floats, Ints
 
 def sum_over_cells(
     y: Ints,

@@ -12,7 +12,8 @@ from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from ddpstat._kernels._counts cimport count_below, tree_add, tree_count
-from ddpstat._kernels._simd cimport add_lags, loops, stopped
+from ddpstat._kernels._lags cimport add_lags
+from ddpstat._kernels._simd cimport loops, stopped
 
 
 def sum_over_cells(

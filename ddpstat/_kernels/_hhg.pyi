@@ -1,4 +1,4 @@
-from ddpstat._types import Flag, Floats, Ints
+from ddpstat._runtime.types import Flag, Floats, Ints
 
 class Score:
     def __init__(self, f: Floats, pearson: bool, maximum: bool, min_expected: float) -> None: ...

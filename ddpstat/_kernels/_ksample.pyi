@@ -1,8 +1,5 @@
-from ddpstat._types import Flag, Floats, Ints
+from ddpstat._runtime.types import Flag, Floats, Ints
 
-def sum_over_pairs(
-    labels: Ints, sizes: Ints, by_lag: Floats, weights: Floats, pearson: bool, stop: Flag
-) -> Floats: ...
 def sum_over_atoms(
     labels: Ints,
     sizes: Ints,

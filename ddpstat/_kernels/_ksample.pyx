@@ -10,90 +10,13 @@ import numpy as np
 from ddpstat._kernels._simd import padded, zeros
 
 from libc.math cimport INFINITY
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from ddpstat._kernels._simd cimport BLOCK, add_lags, bits_set, fold_rows, loops, stopped
+from ddpstat._kernels._lags cimport add_lags
+from ddpstat._kernels._simd cimport BLOCK, loops, stopped
 
 cdef enum:
     TOGETHER = 4  # rows that share each load in a vector product
-    BATCH = 16  # rows that share each pass over weights that are too large for the cache
-
-
-def sum_over_pairs(
-    const int[:, ::1] labels, const int[::1] sizes, const double[::1] by_lag,
-    const double[:, ::1] weights, bint pearson, const unsigned char[::1] stop,
-):
-    """The exact sum, in O(N^2): a histogram of distances within groups, times `weights`.
-
-    A pair with k of its group between adds by_lag[k]. For Pearson scores it adds that over the
-    group's size, and a second histogram of N bins counts the pairs that end at each rank.
-    """
-    cdef Py_ssize_t rows = labels.shape[0], n = labels.shape[1], row, g, i
-    cdef Py_ssize_t depth = weights.shape[0], width = weights.shape[1], first
-    result = zeros(rows, width)
-    cdef double[:, ::1] out = result, features = np.empty((BATCH, depth))
-    cdef double[:, ::1] cells = zeros(BLOCK + n, BLOCK)
-    # The zeros in front are what a point adds with itself and with those after it.
-    cdef double[::1] table = np.zeros(n + 2 * BLOCK)
-    table[BLOCK:BLOCK + n] = by_lag
-    cdef unsigned char[::1] members = np.zeros(n // BLOCK + 1, np.uint8)
-    cdef int[::1] ranks = np.empty(n, np.intc), ends = np.empty(sizes.shape[0], np.intc)
-    cdef double* feature
-    with nogil:
-        for row in range(rows):
-            feature = &features[row % BATCH, 0]
-            memset(feature, 0, depth * sizeof(double))
-            _sort_by_group(&labels[row, 0], sizes, ranks, ends)
-            for g in range(sizes.shape[0]):
-                first = ends[g] - sizes[g]
-                _add_group(
-                    &cells[BLOCK, 0], members, &ranks[first], sizes[g], &table[BLOCK], &stop[0]
-                )
-                if pearson:
-                    for i in range(sizes[g]):
-                        feature[n + ranks[first + i]] += (2.0 * i + 1) / sizes[g]
-                        feature[2 * n - 1 - ranks[first + i]] += 2 - (2.0 * i + 1) / sizes[g]
-                # Groups come sorted by size, and those that share a scale share a histogram.
-                if g + 1 < sizes.shape[0] and (not pearson or sizes[g + 1] == sizes[g]):
-                    continue
-                fold_rows(feature, &cells[BLOCK, 0], n, 1.0 / sizes[g] if pearson else 1.0)
-            if row % BATCH == BATCH - 1 or row == rows - 1:
-                first = row - row % BATCH
-                loops().multiply(
-                    &out[first, 0], &features[0, 0], &weights[0, 0], row + 1 - first, depth, width,
-                    depth, width,
-                )
-    return result
-
-
-cdef inline void _sort_by_group(
-    const int* labels, const int[::1] sizes, int[::1] ranks, int[::1] ends
-) noexcept nogil:
-    cdef int g, i, total = 0
-    for g in range(sizes.shape[0]):
-        ends[g] = total
-        total += sizes[g]
-    for i in range(total):
-        ranks[ends[labels[i]]] = i
-        ends[labels[i]] += 1
-
-
-cdef inline void _add_group(
-    double* rows, unsigned char[::1] members, const int* ranks, Py_ssize_t count,
-    const double* by_lag, const unsigned char* stop,
-) noexcept nogil:
-    """Pair each block of ranks with the group's points up to its end. `members` is left clear."""
-    cdef Py_ssize_t i, block, own, done = 0
-    for i in range(count):
-        members[ranks[i] // BLOCK] |= 1 << ranks[i] % BLOCK
-    while done < count and not stopped(stop):
-        block = ranks[done] // BLOCK
-        own = bits_set(members[block])
-        done += own
-        loops().add_pairs(
-            rows + block * BLOCK * BLOCK, members[block], ranks + done, done, by_lag - own
-        )
-        members[block] = 0
 
 
 cdef class _Cells:
@@ -167,8 +90,10 @@ def sum_over_atoms(
     cdef Py_ssize_t atoms = cells.atoms, width = weights.shape[1], row, a, end, g
     result = zeros(labels.shape[0], width)
     cdef double[:, ::1] out = result
-    cdef double[::1] sums = zeros(2 * atoms), scores = zeros(atoms)
+    cdef double[::1] sums = zeros(2 * atoms), scores = zeros(atoms), of_widths = zeros(atoms)
     with nogil:
+        if inner and not pearson:
+            add_lags(&of_widths[0], &cells.bounds[1], atoms - 1, &cells.f[0], -1)
         for row in range(labels.shape[0]):
             cells.load(&labels[row, 0])
             memset(&sums[0], 0, 2 * atoms * sizeof(double))
@@ -184,7 +109,7 @@ def sum_over_atoms(
                     for a in range(1, end):
                         sums[atoms + end - a] += scores[a]
             elif inner:
-                add_lags(&sums[atoms], &cells.bounds[1], atoms - 1, &cells.f[0], -1)
+                memcpy(&sums[atoms], &of_widths[0], atoms * sizeof(double))
                 for g in range(cells.sizes.shape[0]):
                     if not stopped(&stop[0]):
                         add_lags(&sums[atoms], &cells.below[g, 1], atoms - 1, &cells.f[0], 1)

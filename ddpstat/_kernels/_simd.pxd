@@ -1,6 +1,15 @@
+from libc.stdint cimport uint64_t
+
+
 cdef extern from "loops.h" nogil:
     enum:
         BLOCK
+        QUAD
+        REACH
+
+    ctypedef struct Point:
+        int terms
+        int block
 
     ctypedef void (*Product)(
         double* out, const double* left, const double* right, ptrdiff_t rows, ptrdiff_t depth,
@@ -17,11 +26,25 @@ cdef extern from "loops.h" nogil:
         int (*add_pairs)(
             double* rows, unsigned int bits, const int* left, ptrdiff_t count, const double* table
         ) noexcept nogil
+        void (*add_distances)(
+            double* cells, const Point* points, ptrdiff_t count, const uint64_t* blocks,
+            const double* spread,
+        ) noexcept nogil
+        void (*fold_lanes)(
+            double* out, double* cells, ptrdiff_t stride, ptrdiff_t n, double scale
+        ) noexcept nogil
+        void (*combine_rows)(
+            double* out, const double* matrix, ptrdiff_t width, const int* places,
+            const double* factors, ptrdiff_t count,
+        ) noexcept nogil
+        void (*column_products)(
+            double* out, const double* left, const double* right, ptrdiff_t rows, ptrdiff_t width
+        ) noexcept nogil
 
     bint stopped(const unsigned char* flag)
     int bits_set(unsigned int byte)
     void fold_rows(double* histogram, double* rows, ptrdiff_t n, double scale)
-    void add_lags(double* sums, const int* z, ptrdiff_t count, const double* table, double scale)
 
 cdef const Loops* loops() noexcept nogil
-cdef const Loops* portable() noexcept nogil
+cdef const Loops* narrow_loops() noexcept nogil
+cdef bint has_vectors() noexcept nogil

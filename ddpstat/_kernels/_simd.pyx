@@ -18,8 +18,13 @@ cdef const Loops* loops() noexcept nogil:
     return chosen
 
 
-cdef const Loops* portable() noexcept nogil:
-    return loops_of_path(0)
+cdef const Loops* narrow_loops() noexcept nogil:
+    """For a small product between scalar loops, which AVX-512 would slow by lowering the clock."""
+    return loops_of_path(1) if has_vectors() else chosen
+
+
+cdef bint has_vectors() noexcept nogil:
+    return chosen != loops_of_path(0)
 
 
 def available():

@@ -58,7 +58,8 @@ def evaluate(
     if not varied.all():
         yield Skipped(first[~varied], second[~varied], statistic.n, Reason.CONSTANT)
     if varied.any():
-        values = statistic.evaluate(np.ascontiguousarray(arrangements[varied]))
+        wanted = arrangements if varied.all() else arrangements[varied]
+        values = statistic.evaluate_observed(np.ascontiguousarray(wanted))
         yield Evaluated(first[varied], second[varied], statistic.scheme, values, trend[varied])
 
 

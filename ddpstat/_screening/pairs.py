@@ -155,7 +155,8 @@ class PairTile:
         arrangements, sizes = _arrange.of_pairs(self.x, self.y, first, second)
         for n in np.unique(sizes).tolist():
             members = np.flatnonzero(sizes == n)
-            yield members, Pairs(n), arrangements[members, :n]
+            rows = arrangements if len(members) == len(sizes) else arrangements[members]
+            yield members, Pairs(n), rows[:, :n]
 
     def _within_strata(self, first: Ints, second: Ints) -> Iterator[tuple[Ints, Scheme, Ints]]:
         for counts, members in alike(_shared_rows(self.x, self.y, self.strata)[first, second]):

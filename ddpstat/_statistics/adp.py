@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ddpstat._kernels import _adp, _simd
+from ddpstat._kernels import _adp, _grid, _simd
 from ddpstat._runtime.parallel import check_stop, stop_flag
 from ddpstat._runtime.types import Flag, Floats, Ints, Size
+from ddpstat._statistics import teams
 from ddpstat._statistics.base import Cuts, Statistic
 from ddpstat._statistics.logs import difference, k_log_k
 from ddpstat._statistics.options import Options, Sample, default_independence_size
@@ -30,7 +31,10 @@ class Adp(Statistic):
         maximum = options.aggregate == "max"
         axes = options.axes(sample, 2, exact_to=100, default=40)
         default = default_independence_size(sample.n)
-        sizes = options.sizes(sample, axes, default, 3 * maximum, NO_LARGE_MAXIMUM)
+        if maximum:
+            sizes = options.sizes(sample, axes, default, most=3, why=NO_LARGE_MAXIMUM)
+        else:
+            sizes = options.sizes(sample, axes, default)
         exact = all(axis.cuts is None for axis in axes)
         route: type[Adp]
         if maximum:
@@ -52,8 +56,9 @@ class Adp(Statistic):
 
     @property
     def cheaper(self) -> str:
-        exact_ratio = self.axes[0].cuts is None and not (self.pearson or self.maximum)
-        return "atoms=40" + ", or score='pearson' to stay exact" * exact_ratio
+        if self.axes[0].cuts is None and not (self.pearson or self.maximum):
+            return "atoms=40, or score='pearson' to stay exact"
+        return "atoms=40"
 
     @property
     def divisible(self) -> bool:
@@ -83,7 +88,7 @@ class Adp(Statistic):
         return k_log_k(self.n, self.corrected)
 
     @property
-    def _grid(self) -> int:
+    def _cells(self) -> int:
         return self.axes[0].atoms * self.axes[1].atoms
 
 
@@ -116,34 +121,49 @@ class RatioOverBoxes(RatioSum):
         sums = _adp.sum_over_boxes(arrangements, *self._weights, self._pairs, stop, part, parts)
         return sums + (self.n * self._f[1] if part == 0 else 0)
 
+    @cached_property
+    def _powers(self) -> teams.Powers | None:
+        if not teams.Powers.fits(self.n, self._m):
+            return None
+        return teams.Powers(self.n, self._m, self._pairs, self.corrected)
+
+    def quick_total(self, arrangements: Ints, stop: Flag) -> Floats:
+        if len(arrangements) < teams.LEAST_ROWS or self._powers is None:
+            return super().quick_total(arrangements, stop)
+        return self._powers.sums(arrangements, stop) + self.n * self._f[1]
+
 
 class RatioOverAtoms(RatioSum):
     @property
+    def _has_inner(self) -> bool:
+        """Whether any partition has an interval that touches neither end of its axis."""
+        return self._m != [2]
+
+    @property
     def seconds(self) -> float:
-        return 5e-10 * (self._grid**2 / 4 * (self._m != [2]) + 20 * self._grid + 20 * self.n)
+        inner = self._cells**2 / 4 if self._has_inner else 0
+        return 5e-10 * (inner + 20 * self._cells + 20 * self.n)
 
     @property
     def memory(self) -> int:
-        return 4 * self._grid + 64 * self.n
+        return 4 * self._cells + 64 * self.n
 
     @cached_property
     def _weights(self) -> tuple[Floats, Floats]:
         x, y = (_simd.blocked(np.vstack(list(axis.shares(self._m)))) for axis in self.axes)
         return x, y
 
+    def _sums(
+        self, arrangements: Ints, stop: Flag, part: int, parts: int, *, any_order: bool
+    ) -> Floats:
+        layout = *self._bounds, self._f, *self._weights, self._pairs
+        return _grid.ratio_sum(arrangements, *layout, self._has_inner, any_order, stop, part, parts)
+
     def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
-        inner = self._m != [2]
-        return _adp.sum_over_atoms(
-            arrangements,
-            *self._bounds,
-            self._f,
-            *self._weights,
-            self._pairs,
-            inner,
-            stop,
-            part,
-            parts,
-        )
+        return self._sums(arrangements, stop, part, parts, any_order=False)
+
+    def quick_total(self, arrangements: Ints, stop: Flag) -> Floats:
+        return self._sums(arrangements, stop, 0, 1, any_order=True)
 
 
 class PearsonOverPairs(Adp):
@@ -207,8 +227,8 @@ class PearsonOverPairs(Adp):
 class PearsonOverAtoms(Adp):
     @property
     def seconds(self) -> float:
-        products = self._grid * sum(axis.atoms for axis in self.axes) * len(self._m)
-        return 1e-10 * (products + 5 * self._grid * len(self.sizes) + 100 * self.n)
+        products = self._cells * sum(axis.atoms for axis in self.axes) * len(self._m)
+        return 1e-10 * (products + 5 * self._cells * len(self.sizes) + 100 * self.n)
 
     @property
     def memory(self) -> int:
@@ -224,11 +244,24 @@ class PearsonOverAtoms(Adp):
         return _simd.blocked(x), _simd.blocked(y)
 
     def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
-        bounds, kernels = self._bounds, self._kernels
-        return _adp.pearson_over_atoms(arrangements, *bounds, *kernels, self._pairs, stop)
+        layout, square = (*self._bounds, *self._kernels, self._pairs), len(self.sizes[0]) == 1
+        return _grid.pearson_sum(arrangements, *layout, square, stop)
 
     def finish(self, total: Floats) -> Floats:
         return total - 1
+
+    @cached_property
+    def _squares(self) -> teams.Squares | None:
+        # Squares cost A^4 for all sizes together, and products cost A^3 for each.
+        pays = self._cells < 3 * len(self._m) * sum(axis.atoms for axis in self.axes)
+        if not (pays and teams.Squares.fits(self.axes)):
+            return None
+        return teams.Squares(self.axes, self._m, self._pairs)
+
+    def quick_total(self, arrangements: Ints, stop: Flag) -> Floats:
+        if len(arrangements) < teams.LEAST_ROWS or self._squares is None:
+            return super().quick_total(arrangements, stop)
+        return self._squares.sums(arrangements, stop)
 
 
 class Maximum(Adp):
@@ -240,14 +273,14 @@ class Maximum(Adp):
 
     @property
     def memory(self) -> int:
-        return 4 * self._grid + 64 * self.n
+        return 4 * self._cells + 64 * self.n
 
     def _best(
         self, arrangements: Ints, size: Size, stop: Flag, part: int, parts: int
     ) -> tuple[Floats, Ints]:
         rules = (size[0], size[-1], self.pearson, self.min_expected)
         x, y = self._bounds
-        return _adp.maximum(arrangements, x, y, self._f, *rules, stop, part, parts)
+        return _grid.maximum(arrangements, x, y, self._f, *rules, stop, part, parts)
 
     def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
         return np.column_stack(

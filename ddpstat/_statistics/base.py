@@ -86,6 +86,16 @@ class Statistic(abc.ABC):
         check_stop()
         return self.finish(total)
 
+    def quick_total(self, arrangements: Ints, stop: Flag) -> Floats:
+        """All the shares of `partial`, by any route that stays well inside the `tolerances`."""
+        return self.partial(arrangements, stop, 0, 1)
+
+    def evaluate_observed(self, arrangements: Ints) -> Floats:
+        """`evaluate` for a screen's data. A null table's id hashes its bits, so none comes here."""
+        total = self.quick_total(arrangements, stop_flag())
+        check_stop()
+        return self.finish(total)
+
     @cached_property
     def n(self) -> int:
         return self.scheme.n

@@ -30,7 +30,10 @@ class Ddp(Statistic):
         options.refuse(cls.title, "atoms", "rectangular", "ties")
         axes, maximum = (Axis(sample.n),) * 2, options.aggregate == "max"
         default = default_independence_size(sample.n)
-        sizes = options.sizes(sample, axes, default, 4 * maximum, NO_LARGE_MAXIMUM)
+        if maximum:
+            sizes = options.sizes(sample, axes, default, most=4, why=NO_LARGE_MAXIMUM)
+        else:
+            sizes = options.sizes(sample, axes, default)
         route = OverPartitions if maximum or sizes[-1][0] <= 3 else OverCells
         return route(
             scheme=sample.scheme,
@@ -73,7 +76,8 @@ class OverPartitions(Ddp):
 
     @property
     def memory(self) -> int:
-        return 64 * self.n + 4 * self.n**2 * (self.sizes != ((2,),))
+        counts = 0 if self.sizes == ((2,),) else 4 * self.n**2
+        return 64 * self.n + counts
 
     def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
         columns = []
@@ -86,11 +90,13 @@ class OverPartitions(Ddp):
 class OverCells(Ddp):
     @property
     def seconds(self) -> float:
-        return 4e-10 * (self.n**4 / 16 * (self.sizes[-1][0] > 4) + 2 * self.n**3 + 60 * self.n**2)
+        of_four_points = self.n**4 / 16 if self.sizes[-1][0] > 4 else 0
+        return 4e-10 * (of_four_points + 2 * self.n**3 + 60 * self.n**2)
 
     @property
     def memory(self) -> int:
-        return self.n * (160 * (len(self.sizes) + 8) + 24 * self.n * self.pearson)
+        table = 24 * self.n**2 if self.pearson else 0
+        return 160 * self.n * (len(self.sizes) + 8) + table
 
     @cached_property
     def _shares(self) -> Floats:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ddpstat._kernels import _ksample, _simd
+from ddpstat._kernels import _distances, _ksample, _simd
 from ddpstat._runtime.parallel import stop_flag
 from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._statistics.base import Cuts, Statistic
@@ -52,7 +52,7 @@ class KSample(Statistic):
         elif self._by_pairs:
             steps = sum(size**2 for size in self.scheme.sample) / 2 + self.n * len(self._m) / 3
         else:
-            inner = atoms**2 / 2 * (self._m != [2]) * (1 + self.pearson)
+            inner = 0.0 if self._m == [2] else atoms**2 / (1 if self.pearson else 2)
             steps = (inner + 8 * atoms) * (groups + 1) / 2 + atoms * len(self._m)
         return 6e-10 * (steps + 12 * self.n)
 
@@ -73,36 +73,48 @@ class KSample(Statistic):
         return np.array(self.scheme.sample, np.intc), bounds, k_log_k(self.n, self.corrected)
 
     @cached_property
-    def _weights(self) -> tuple[Floats, Floats, Floats]:
-        """The weights of the kernel's sums, what a pair adds, and what the kernel leaves out."""
-        axis, m, (sizes, _, f) = self.axes[0], self._m, self._counts
-        constant = np.full(len(m), -1.0 if self.pearson else f[-1] - f[sizes].sum())
-        if self.maximum:
-            return f, f, constant
+    def _weights(self) -> Floats:
+        """The weights of the kernel's sums."""
+        axis, m = self.axes[0], self._m
         if not self._by_pairs:
-            return _simd.blocked(axis.shares(m).reshape(-1, len(m))), f, constant
-        if self.pearson:
-            terms = axis.pearson_terms(m)
-            constant += len(sizes) * terms[0, 0]
-            return _simd.blocked(terms.reshape(-1, len(m))), np.full(self.n, 2.0), constant
-        constant += self.n * f[1] - axis.margin(m, f)
-        return _simd.blocked(axis.together(m)), difference(2, self.n, self.corrected), constant
+            weights = axis.shares(m)
+        else:
+            weights = axis.pearson_terms(m) if self.pearson else axis.together(m)
+        return _simd.blocked(weights.reshape(-1, len(m)))
+
+    @cached_property
+    def _constant(self) -> Floats:
+        """What the kernel leaves out, since no arrangement changes it."""
+        m, (sizes, _, f) = self._m, self._counts
+        constant = np.full(len(m), -1.0 if self.pearson else f[-1] - f[sizes].sum())
+        if self._by_pairs and self.pearson:
+            constant += len(sizes) * self._weights[0, : len(m)]
+        elif self._by_pairs:
+            constant += self.n * f[1] - self.axes[0].margin(m, f)
+        return constant
+
+    @cached_property
+    def _pair_terms(self) -> tuple[Floats, Floats]:
+        """What a pair adds, by the points of its group between them, and the same for quads."""
+        by_lag = np.full(self.n, 2.0) if self.pearson else difference(2, self.n, self.corrected)
+        return by_lag, _distances.spread_over_quads(by_lag, max(self.scheme.sample))
 
     def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
-        (sizes, bounds, f), (weights, by_lag, _), m = self._counts, self._weights, self._m
+        (sizes, bounds, f), m = self._counts, self._m
         if self.maximum or bounds is None:
             return _ksample.maximum(arrangements, sizes, bounds, f, m[-1], self.pearson, stop)[:, m]
         if self._by_pairs:
-            sums = _ksample.sum_over_pairs(arrangements, sizes, by_lag, weights, self.pearson, stop)
-        else:
-            sums = _ksample.sum_over_atoms(
-                arrangements, sizes, bounds, f, weights, self.pearson, m != [2], stop
+            return _distances.sum_over_pairs(
+                arrangements, sizes, *self._pair_terms, self._weights, len(m), self.pearson, stop
             )
+        sums = _ksample.sum_over_atoms(
+            arrangements, sizes, bounds, f, self._weights, self.pearson, m != [2], stop
+        )
         return sums[:, : len(m)]
 
     def finish(self, total: Floats) -> Floats:
         scale = (self.n if self.pearson else 1) / (1 if self.maximum else self.n)
-        return (total + self._weights[2]) * scale
+        return (total + self._constant) * scale
 
     def best_cuts(self, arrangement: Ints, size: Size) -> Cuts:
         cuts = _ksample.best_cuts(arrangement, *self._counts, size[0], self.pearson, stop_flag())

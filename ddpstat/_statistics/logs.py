@@ -10,7 +10,8 @@ from ddpstat._runtime.types import Floats
 def k_log_k(n: int, corrected: bool = False) -> Floats:
     """f(0) to f(n). Miller and Madow's correction takes a half for each count that is not 0."""
     k = np.arange(1.0, n + 1)
-    return np.concatenate([[0], k * np.log(k) - corrected / 2])
+    correction = 0.5 if corrected else 0.0
+    return np.concatenate([[0], k * np.log(k) - correction])
 
 
 def difference(order: int, n: int, corrected: bool = False) -> Floats:

@@ -165,6 +165,9 @@ class Penalized(Statistic):
     def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
         return self.plain.partial(arrangements, stop, part, parts)
 
+    def quick_total(self, arrangements: Ints, stop: Flag) -> Floats:
+        return self.plain.quick_total(arrangements, stop)
+
     def finish(self, total: Floats) -> Floats:
         statistics = self.plain.finish(total)
         return np.column_stack([statistics, self.scores(statistics).max(1)])

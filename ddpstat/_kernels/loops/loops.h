@@ -2,10 +2,29 @@
 #ifndef DDPSTAT_LOOPS_H
 #define DDPSTAT_LOOPS_H
 #include <stddef.h>
+#include <stdint.h>
 #include <string.h>
 
 /* Vector loops work on this many columns at a time, so widths are multiples of it. */
 #define BLOCK 8
+#define QUAD 4
+/* The distances that add_distances holds in registers. */
+#define REACH 32
+
+#ifdef __GNUC__
+/* Keeps a small array of vectors in registers, where the compiler would copy it through memory. */
+#define UNROLLED _Pragma("GCC unroll 64")
+/* Stops the compiler from taking a pointer apart again, at an addition for each use. */
+#define IN_REGISTER(pointer) __asm__("" : "+r"(pointer))
+#else
+#define UNROLLED
+#define IN_REGISTER(pointer)
+#endif
+
+/* A point of a group: the place of its terms, and its block of ranks. */
+typedef struct {
+    int terms, block;
+} Point;
 
 /* out (rows x width) takes in the product of left (rows x depth) and right (depth x width).
  * Rows of out and of right are `stride` apart. */
@@ -27,6 +46,19 @@ typedef struct {
      * BLOCK entries past its last term. Returns the number of points in the block. */
     int (*add_pairs)(double *rows, unsigned bits, const int *left, ptrdiff_t count,
                      const double *table);
+    /* For each point in turn, and each b below REACH / BLOCK, adds two quads to cells[BLOCK b...].
+     * They are in `spread`, at point.terms plus each half of blocks[point.block - b]. */
+    void (*add_distances)(double *cells, const Point *points, ptrdiff_t count,
+                          const uint64_t *blocks, const double *spread);
+    /* out[d] += scale * the sum of cells[lane * stride + d] over BLOCK lanes, which are cleared.
+     * d runs to n, rounded up to whole blocks. */
+    void (*fold_lanes)(double *out, double *cells, ptrdiff_t stride, ptrdiff_t n, double scale);
+    /* out = the sum of factors[i] * row places[i] of the matrix, which is `width` wide. */
+    void (*combine_rows)(double *out, const double *matrix, ptrdiff_t width, const int *places,
+                         const double *factors, ptrdiff_t count);
+    /* out[c] = the sum over r of left[r][c] * right[r][c]. */
+    void (*column_products)(double *out, const double *left, const double *right, ptrdiff_t rows,
+                            ptrdiff_t width);
 } Loops;
 
 /* Another thread sets the flag to end the work early. */
@@ -53,30 +85,6 @@ static inline void fold_rows(double *histogram, double *rows, ptrdiff_t n, doubl
         histogram[d] += scale * sum;
     }
     memset(rows - BLOCK * BLOCK, 0, (n + BLOCK) * BLOCK * sizeof(double));
-}
-
-/* sums[lag] += scale * table[z[i + lag] - z[i]], for 0 <= i < i + lag < count.
- * Four values of i share each pass, which leaves little to load but the table. */
-static inline void add_lags(double *sums, const int *z, ptrdiff_t count, const double *table,
-                            double scale)
-{
-    ptrdiff_t i = 0;
-    for (; i + 4 <= count; i += 4) {
-        const double *t0 = table - z[i], *t1 = table - z[i + 1];
-        const double *t2 = table - z[i + 2], *t3 = table - z[i + 3];
-        ptrdiff_t z0 = z[i + 1], z1 = z[i + 2], z2 = z[i + 3], lag = 1;
-        for (; i + lag + 3 < count; lag++) {
-            const ptrdiff_t z3 = z[i + lag + 3];
-            sums[lag] += scale * ((t0[z0] + t1[z1]) + (t2[z2] + t3[z3]));
-            z0 = z1, z1 = z2, z2 = z3;
-        }
-        sums[lag] += scale * (t0[z0] + t1[z1] + t2[z2]);
-        sums[lag + 1] += scale * (t0[z1] + t1[z2]);
-        sums[lag + 2] += scale * t0[z2];
-    }
-    for (; i < count; i++)
-        for (ptrdiff_t lag = 1; i + lag < count; lag++)
-            sums[lag] += scale * table[z[i + lag] - z[i]];
 }
 
 #endif

@@ -3,41 +3,47 @@
  *   NAME(f)  the function's name for that set    TARGET  its function attribute
  *   VECTOR   a type of LANES doubles             LOAD, STORE, FILL, ADD, MUL, MAX
  *
- * NAME(spread)(NAME(plan)(bits), a) moves a's first lanes to those set in bits, and clears the rest.
+ * NAME(spread)(NAME(plan)(bits), a) moves a's first lanes to those set in bits, and clears others.
  *
  * A lane is always one output column, and adds its terms in one order whatever LANES is. So
  * every instruction set gives the same bits. */
 
 #define PER_BLOCK (BLOCK / LANES)
 
-/* out[ROWS][BLOCK] = JOIN of itself and TERM(left[r][k], right[k][c]) over k, held in registers. */
-#define TILE(ROWS, JOIN, TERM)                                                                  \
+/* out[ROWS][BLOCKS * BLOCK] = JOIN of itself and TERM(left[r][k], right[k][c]) over k, held in
+ * registers. */
+#define TILE(ROWS, BLOCKS, JOIN, TERM)                                                          \
     {                                                                                           \
-        VECTOR held[ROWS][PER_BLOCK];                                                           \
-        for (int i = 0; i < ROWS; i++)                                                          \
-            for (int v = 0; v < PER_BLOCK; v++)                                                 \
+        VECTOR held[ROWS][BLOCKS * PER_BLOCK];                                                  \
+        UNROLLED for (int i = 0; i < ROWS; i++)                                                 \
+            UNROLLED for (int v = 0; v < BLOCKS * PER_BLOCK; v++)                               \
                 held[i][v] = LOAD(out + (r + i) * stride + c + v * LANES);                      \
         for (ptrdiff_t k = 0; k < depth; k++)                                                   \
             for (int i = 0; i < ROWS; i++) {                                                    \
                 VECTOR factor = FILL(left[(r + i) * left_stride + k]);                          \
-                for (int v = 0; v < PER_BLOCK; v++)                                             \
+                for (int v = 0; v < BLOCKS * PER_BLOCK; v++)                                    \
                     held[i][v] = JOIN(                                                          \
                         held[i][v], TERM(factor, LOAD(right + k * stride + c + v * LANES)));    \
             }                                                                                   \
-        for (int i = 0; i < ROWS; i++)                                                          \
-            for (int v = 0; v < PER_BLOCK; v++)                                                 \
+        UNROLLED for (int i = 0; i < ROWS; i++)                                                 \
+            UNROLLED for (int v = 0; v < BLOCKS * PER_BLOCK; v++)                               \
                 STORE(out + (r + i) * stride + c + v * LANES, held[i][v]);                      \
     }
 
+/* A row by itself takes several blocks at once, or each addition would wait for the one before. */
 #define PRODUCT(FUNCTION, JOIN, TERM)                                                           \
     TARGET static void NAME(FUNCTION)(                                                          \
         double *out, const double *left, const double *right, ptrdiff_t rows, ptrdiff_t depth,  \
         ptrdiff_t width, ptrdiff_t left_stride, ptrdiff_t stride)                               \
     {                                                                                           \
-        for (ptrdiff_t c = 0; c < width; c += BLOCK) {                                          \
-            ptrdiff_t r = 0;                                                                    \
-            for (; r + 4 <= rows; r += 4) TILE(4, JOIN, TERM)                                   \
-            for (; r < rows; r++) TILE(1, JOIN, TERM)                                           \
+        const ptrdiff_t whole = rows - rows % 4;                                                \
+        for (ptrdiff_t c = 0; whole && c < width; c += BLOCK)                                   \
+            for (ptrdiff_t r = 0; r < whole; r += 4) TILE(4, 1, JOIN, TERM)                     \
+        for (ptrdiff_t r = whole; r < rows; r++) {                                              \
+            ptrdiff_t c = 0;                                                                    \
+            for (; c + 4 * BLOCK <= width; c += 4 * BLOCK) TILE(1, 4, JOIN, TERM)               \
+            for (; c + 2 * BLOCK <= width; c += 2 * BLOCK) TILE(1, 2, JOIN, TERM)               \
+            for (; c < width; c += BLOCK) TILE(1, 1, JOIN, TERM)                                \
         }                                                                                       \
     }
 
@@ -95,12 +101,75 @@ TARGET static int NAME(add_pairs)(
 }
 #endif
 
+TARGET static void NAME(fold_lanes)(
+    double *out, double *cells, ptrdiff_t stride, ptrdiff_t n, double scale)
+{
+    for (ptrdiff_t d = 0; d < n; d += BLOCK)
+        for (int v = 0; v < BLOCK; v += LANES) {
+            VECTOR sum = FILL(0.0);
+            for (int lane = 0; lane < BLOCK; lane++) {
+                sum = ADD(sum, LOAD(cells + lane * stride + d + v));
+                STORE(cells + lane * stride + d + v, FILL(0.0));
+            }
+            STORE(out + d + v, ADD(LOAD(out + d + v), MUL(FILL(scale), sum)));
+        }
+}
+
+/* out[BLOCKS * BLOCK] = the sum over i of TERM, held in registers. */
+#define SUMS(BLOCKS, COUNT, TERM)                                                               \
+    for (; c + BLOCKS * BLOCK <= width; c += BLOCKS * BLOCK) {                                  \
+        VECTOR held[BLOCKS * PER_BLOCK];                                                        \
+        UNROLLED for (int v = 0; v < BLOCKS * PER_BLOCK; v++)                                   \
+            held[v] = FILL(0.0);                                                                \
+        for (ptrdiff_t i = 0; i < COUNT; i++)                                                   \
+            UNROLLED for (int v = 0; v < BLOCKS * PER_BLOCK; v++)                               \
+                held[v] = ADD(held[v], TERM);                                                   \
+        UNROLLED for (int v = 0; v < BLOCKS * PER_BLOCK; v++)                                   \
+            STORE(out + c + v * LANES, held[v]);                                                \
+    }
+
+TARGET static void NAME(combine_rows)(
+    double *out, const double *matrix, ptrdiff_t width, const int *places, const double *factors,
+    ptrdiff_t count)
+{
+    ptrdiff_t c = 0;
+#define TERM MUL(FILL(factors[i]), LOAD(matrix + places[i] * width + c + v * LANES))
+    SUMS(5, count, TERM) SUMS(3, count, TERM) SUMS(2, count, TERM) SUMS(1, count, TERM)
+#undef TERM
+}
+
+TARGET static void NAME(column_products)(
+    double *out, const double *left, const double *right, ptrdiff_t rows, ptrdiff_t width)
+{
+    ptrdiff_t c = 0;
+#define TERM MUL(LOAD(left + i * width + c + v * LANES), LOAD(right + i * width + c + v * LANES))
+    SUMS(2, rows, TERM) SUMS(1, rows, TERM)
+#undef TERM
+}
+
+#if LANES <= QUAD
+#include "quad_body.h"
+#define NARROW NAME
+#else
+#define NARROW(f) f##_avx2
+#endif
+
 static const Loops NAME(loops) = {
-    NAME(multiply), NAME(max_plus), NAME(pearson_row), NAME(add_pairs)};
+    .multiply = NAME(multiply),
+    .max_plus = NAME(max_plus),
+    .pearson_row = NAME(pearson_row),
+    .add_pairs = NAME(add_pairs),
+    .add_distances = NARROW(add_distances),
+    .fold_lanes = NAME(fold_lanes),
+    .combine_rows = NAME(combine_rows),
+    .column_products = NAME(column_products),
+};
 
 #undef PER_BLOCK
 #undef TILE
+#undef SUMS
 #undef PRODUCT
+#undef NARROW
 #undef NAME
 #undef TARGET
 #undef VECTOR

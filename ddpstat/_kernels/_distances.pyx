@@ -1,0 +1,213 @@
+"""The exact K-sample sum, in O(N^2): a histogram of the distances within groups, times weights.
+
+A pair of points with k of their group between them adds by_lag[k] at its distance. The terms of
+one point with the members of a quad, four ranks in a row, depend only on the quad's pattern and on
+how many of the group lie between. So they are one vector from a table, and a stretch of the
+histogram stays in registers while the points go by.
+
+Stored null tables are named by their bits, which fixes the order of the additions: each distance
+has BLOCK cells, one for each remainder of the later point's rank, and a cell takes its terms by
+group and then by rank.
+"""
+
+import numpy as np
+
+from ddpstat._kernels._simd import zeros
+
+from libc.math cimport INFINITY
+from libc.stdint cimport uint64_t
+from libc.string cimport memset
+
+from ddpstat._kernels._simd cimport BLOCK, QUAD, REACH, Point, bits_set, loops, stopped
+
+cdef enum:
+    BATCH = 16  # rows that share each pass over weights that are too large for the cache
+    STRETCH = 64  # distances in one such pass
+    ROW = 19  # the length of SEQUENCE
+    MARGIN = 24  # rows of zeros at the start of the table
+
+POINT = np.dtype([("terms", np.intc), ("block", np.intc)])
+
+# A de Bruijn sequence, which holds each pattern of a quad once. Patterns that overlap share their
+# terms, and that keeps the part of the table that is in use within the fastest cache.
+SEQUENCE = np.array([0, 0, 0, 0, 1, 0, 0, 1, 1, 0, 1, 0, 1, 1, 1, 1, 0, 0, 0])
+# Where each pattern's terms start, with no member of the group between the quad and the point.
+# The sequence runs away from the point, and bit 0 of a pattern is the quad's lowest rank.
+cdef int PLACES[1 << QUAD]
+for _start in range(1 << QUAD):
+    PLACES[SEQUENCE[_start:_start + QUAD] @ [8, 4, 2, 1]] = _start - ROW * SEQUENCE[:_start].sum()
+
+
+def spread_over_quads(by_lag, Py_ssize_t largest):
+    """[MARGIN + k, u]: the term of place u of SEQUENCE, with k members before the sequence."""
+    terms = np.concatenate([np.zeros(MARGIN), by_lag[:largest], np.zeros(ROW)])
+    return terms[np.arange(MARGIN + largest)[:, None] + np.cumsum(SEQUENCE) - SEQUENCE] * SEQUENCE
+
+
+cdef class _Histogram:
+    """The distances within the groups of one arrangement at a time."""
+
+    cdef const int[::1] sizes
+    cdef const double[::1] by_lag
+    cdef const double[:, ::1] spread
+    cdef Py_ssize_t n
+    cdef const int* labels
+    cdef int[::1] ranks, ends  # the ranks of each group in turn, and where each group ends
+    cdef double[:, ::1] cells  # [remainder of the later rank, BLOCK + distance]
+    cdef Point[:, ::1] points  # one group's, by the remainders of their ranks
+    cdef uint64_t[::1] blocks  # for each block of ranks, the places of its two quads' terms
+
+    def __init__(self, sizes, by_lag, spread):
+        self.sizes, self.by_lag, self.spread = sizes, by_lag, spread
+        self.n = self.by_lag.shape[0]
+        self.ranks, self.ends = np.empty(self.n, np.intc), np.empty(self.sizes.shape[0], np.intc)
+        self.cells = zeros(BLOCK, (self.n // BLOCK + 3) * BLOCK + REACH)
+        if self.is_dense(self.sizes.shape[0] - 1):
+            self.points = np.empty((BLOCK, self.n // BLOCK + 1), POINT)
+            self.blocks = np.zeros((REACH + self.n) // BLOCK + 1, np.uint64)
+
+    cdef void load(self, const int* labels) noexcept nogil:
+        cdef int* ranks = &self.ranks[0]
+        cdef int* ends = &self.ends[0]
+        cdef int g, i, end, total = 0
+        self.labels = labels
+        for g in range(self.sizes.shape[0]):
+            ends[g] = total
+            total += self.sizes[g]
+        for i in range(total):
+            g = labels[i]
+            end = ends[g]
+            ranks[end], ends[g] = i, end + 1
+
+    cdef inline const int* ranks_of(self, int g) noexcept nogil:
+        return &self.ranks[self.ends[g] - self.sizes[g]]
+
+    cdef inline bint is_dense(self, int g) noexcept nogil:
+        """Whether the group fills its quads well enough for them to pay."""
+        return self.sizes[g] > self.n // 5 + 16
+
+    cdef void add_one_by_one(self, int g, const unsigned char* stop) noexcept nogil:
+        cdef const int* ranks = self.ranks_of(g)
+        cdef const double* by_lag = &self.by_lag[0]
+        cdef double* cells
+        cdef Py_ssize_t j, k
+        for j in range(1, self.sizes[g]):
+            if stopped(stop):
+                return
+            cells = &self.cells[ranks[j] & (BLOCK - 1), BLOCK + ranks[j]]
+            for k in range(j):
+                cells[-<Py_ssize_t>ranks[j - 1 - k]] += by_lag[k]
+
+    cdef void add_by_quads(self, int g, const unsigned char* stop) noexcept nogil:
+        cdef Py_ssize_t firsts[BLOCK]
+        cdef Py_ssize_t ends[BLOCK]
+        cdef Py_ssize_t lane, i, start = 0, passed = 0
+        memset(firsts, 0, sizeof(firsts))
+        self._list_points(g, ends)
+        while passed < self.sizes[g] and not stopped(stop):
+            for lane in range(BLOCK):
+                loops().add_distances(
+                    &self.cells[lane, start + lane + 1], &self.points[lane, 0] + firsts[lane],
+                    ends[lane] - firsts[lane], &self.blocks[0] + (REACH - start) // BLOCK,
+                    &self.spread[0, 0],
+                )
+            # The points before rank `start` have no others that far back.
+            for i in range(start, min(start + REACH, self.n)):
+                firsts[i & (BLOCK - 1)] += self.labels[i] == g
+                passed += self.labels[i] == g
+            start += REACH
+
+    cdef void _list_points(self, int g, Py_ssize_t* ends) noexcept nogil:
+        """Places count back from the group's size, so that those of quads are never negative."""
+        cdef const int* ranks = self.ranks_of(g)
+        cdef uint64_t* blocks = &self.blocks[REACH // BLOCK]
+        cdef Point* points = &self.points[0, 0]
+        cdef Py_ssize_t i, lane, stride = self.points.shape[1], count = self.n // BLOCK + 1
+        cdef int rank, size = self.sizes[g], after = size
+        cdef uint64_t bits, lower, upper
+        memset(ends, 0, BLOCK * sizeof(Py_ssize_t))
+        memset(blocks, 0, count * sizeof(uint64_t))
+        for i in range(size):
+            rank = ranks[i]
+            lane = rank & (BLOCK - 1)
+            points[lane * stride + ends[lane]] = Point((i - size) * ROW, rank >> 3)
+            ends[lane] += 1
+            blocks[rank >> 3] |= 1 << lane
+        for i in range(-(REACH // BLOCK), count):
+            bits = blocks[i] if i >= 0 else 0
+            after -= bits_set(bits & 15)
+            lower = (MARGIN + after) * ROW + PLACES[bits & 15]
+            after -= bits_set(bits >> QUAD)
+            upper = (MARGIN + after) * ROW + PLACES[bits >> QUAD]
+            blocks[i] = upper << 32 | lower
+
+    cdef void fold(self, double* out, double scale) noexcept nogil:
+        """out[d] += scale * what the groups added since the last fold have at distance d."""
+        loops().fold_lanes(out, &self.cells[0, BLOCK], self.cells.shape[1], self.n, scale)
+
+
+def sum_over_pairs(
+    const int[:, ::1] labels, const int[::1] sizes, const double[::1] by_lag, spread,
+    const double[:, ::1] weights, Py_ssize_t columns, bint pearson, const unsigned char[::1] stop,
+):
+    """The histogram times the first `columns` of `weights`. `spread` is that of `by_lag`.
+
+    For Pearson scores a pair adds its term over the group's size, and a second histogram of N bins
+    counts the pairs that end at each rank.
+    """
+    cdef _Histogram histogram = _Histogram(sizes, by_lag, spread)
+    cdef Py_ssize_t rows = labels.shape[0], n = labels.shape[1], row, g, i, first
+    result = zeros(rows, weights.shape[1])
+    cdef double[:, ::1] out = result
+    cdef double[:, ::1] features = np.empty((min(rows, BATCH), weights.shape[0] + BLOCK))
+    cdef double* feature
+    cdef const int* ranks
+    # Each point adds to a distance once at most, and the nearest pairs add the most.
+    cdef double fullest = INFINITY if pearson else n * by_lag[0]
+    with nogil:
+        for row in range(rows):
+            feature = &features[row % BATCH, 0]
+            memset(feature, 0, features.shape[1] * sizeof(double))
+            histogram.load(&labels[row, 0])
+            for g in range(sizes.shape[0]):
+                if histogram.is_dense(g):
+                    histogram.add_by_quads(g, &stop[0])
+                else:
+                    histogram.add_one_by_one(g, &stop[0])
+                if pearson:
+                    ranks = histogram.ranks_of(g)
+                    for i in range(sizes[g]):
+                        feature[n + ranks[i]] += (2.0 * i + 1) / sizes[g]
+                        feature[2 * n - 1 - ranks[i]] += 2 - (2.0 * i + 1) / sizes[g]
+                # Groups come sorted by size, and those that share a scale share a histogram.
+                if g + 1 == sizes.shape[0] or (pearson and sizes[g + 1] != sizes[g]):
+                    histogram.fold(feature, 1.0 / sizes[g] if pearson else 1.0)
+            if row % BATCH == BATCH - 1 or row == rows - 1:
+                first = row - row % BATCH
+                _weigh(&out[first, 0], features, row + 1 - first, weights, columns, fullest)
+    return result[:, :columns]
+
+
+cdef void _weigh(
+    double* out, const double[:, ::1] features, Py_ssize_t rows, const double[:, ::1] weights,
+    Py_ssize_t columns, double fullest,
+) noexcept nogil:
+    """out += features times weights, without the terms that are too small to change a bit.
+
+    Where no feature exceeds a finite `fullest`, weights must fall along both axes.
+    """
+    cdef Py_ssize_t depth = weights.shape[0], stride = weights.shape[1], width = stride, start = 0
+    cdef Py_ssize_t row
+    cdef double least
+    while start < depth and width > 0:
+        loops().multiply(
+            out, &features[0, start], &weights[start, 0], rows, min(STRETCH, depth - start), width,
+            features.shape[1], stride,
+        )
+        start += STRETCH
+        if start < depth and fullest < INFINITY:
+            least = INFINITY
+            for row in range(rows):
+                least = min(least, out[row * stride + columns - 1])
+            while width > 0 and fullest * weights[start, width - BLOCK] < 2.0 ** -55 * least:
+                width -= BLOCK

@@ -1,0 +1,136 @@
+"""The routes that only large samples or batches take, against the plain versions."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from ddpstat._kernels import _simd
+from ddpstat._statistics import Options, Sample, resolve, teams
+from tests import plain
+
+
+def made(sample, blocks=(), **options):
+    return resolve(Options(**options), Sample(plain.scheme_of(sample), blocks))
+
+
+def batch(statistic, rows):
+    """The two most dependent arrangements, whose counts are the largest, then random ones."""
+    first = statistic.scheme.first
+    return np.vstack([first, first[::-1], statistic.scheme.sampled(1, 0, rows - 2)])
+
+
+def assert_well_within_the_tolerance(found, expected, statistic):
+    assert (abs(found - expected) < statistic.tolerances / 8).all()
+
+
+@pytest.mark.parametrize("score", ["lr", "pearson"])
+@pytest.mark.parametrize("sample", [(33, 34), (2, 9, 66), (1, 1, 95), (45, 45, 47)])
+def test_ksample_by_quads(sample, score, every_path):
+    n = sum(sample)
+    statistic = made(sample, m=[2, 3, n - 1, n], score=score)
+    rows = batch(statistic, 3)
+    for found, labels in zip(statistic.evaluate(rows), rows, strict=True):
+        columns = [0, 1, 2, 3] if n < 70 else [0, 2, 3]
+        expected = [plain.ksample(np.arange(n), labels, m, score) for m in statistic.m[columns]]
+        assert_allclose(found[columns], expected, rtol=1e-11, atol=1e-12)
+
+
+def test_weights_that_are_skipped_change_no_bit():
+    # In a block with a small size, a large one takes all its weights. Alone it stops early.
+    large = list(range(100, 116))
+    alone, beside = made((200, 300), m=large), made((200, 300), m=[2, *large[:7]])
+    rows = batch(alone, 20)
+    assert_array_equal(alone.evaluate(rows)[:, :7], beside.evaluate(rows)[:, 1:])
+
+
+@pytest.mark.parametrize("n", [3, 4, 7, 8])
+@pytest.mark.parametrize("corrected", [False, True])
+def test_powers_equal_the_plain_sum(n, corrected, every_path):
+    statistic = made((n,), m_max=min(n, 5), rectangular=True, corrected=corrected)
+    rows, score = batch(statistic, 35), "miller-madow" if corrected else "lr"
+    assert statistic._powers
+    found = statistic.evaluate_observed(rows)
+    for row in (0, 34):
+        expected = [plain.adp(np.arange(n), rows[row], *size, score) for size in statistic.sizes]
+        assert_allclose(found[row], expected, rtol=1e-11, atol=1e-12)
+
+
+@pytest.mark.parametrize(("n", "atoms"), [(9, 3), (23, 6), (24, 6)])
+def test_squares_equal_the_plain_sum(n, atoms, every_path):
+    statistic = made((n,), m_max=atoms, atoms=atoms, rectangular=True, score="pearson")
+    rows = batch(statistic, 35)
+    assert statistic._squares
+    found = statistic.evaluate_observed(rows)
+    for row in (0, 34):
+        expected = [
+            plain.adp(np.arange(n), rows[row], *size, "pearson", atoms=atoms)
+            for size in statistic.sizes
+        ]
+        assert_allclose(found[row], expected, rtol=1e-11, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("n", "atoms", "score"),
+    [(50, 18, "lr"), (75, 19, "lr"), (600, 17, "lr"), (60, 25, "pearson"), (1000, 24, "pearson")],
+)
+def test_tables_of_sums_and_sparse_products_equal_the_plain_sum(n, atoms, score, every_path):
+    sizes = [(2, 3), (3, 2), (3, atoms), (atoms - 1, atoms)]
+    statistic = made((n,), m=sizes, atoms=atoms, rectangular=True, score=score)
+    rows = batch(statistic, 64)
+    expected = [plain.adp(np.arange(n), rows[-1], *size, score, atoms=atoms) for size in sizes]
+    for route in (statistic.evaluate, statistic.evaluate_observed):
+        assert_allclose(route(rows)[-1], expected, rtol=1e-11, atol=1e-12)
+
+
+def largest(fits):
+    return next(n for n in itertools.count(8) if not fits(n + 1))
+
+
+QUICK = [
+    ((23,), {}),
+    ((35,), {}),
+    ((largest(lambda n: teams.Powers.fits(n, [5])),), {"m_max": 5}),
+    ((30,), {"m_max": 6}),
+    ((300,), {}),
+    ((333,), {"m_max": 5, "rectangular": True}),
+    ((500,), {"atoms": 16, "corrected": True}),
+    ((1500,), {}),
+    ((301,), {"score": "pearson"}),
+    ((2000,), {"score": "pearson"}),
+    ((18_000,), {"score": "pearson"}),
+    ((32_767,), {"score": "pearson", "atoms": 3}),
+    ((32_768,), {"score": "pearson", "atoms": 3}),
+    ((60,), {"combine": "poisson", "m_max": 4}),
+]
+
+
+@pytest.mark.parametrize(("sample", "options"), QUICK)
+def test_observed_statistics_differ_only_by_rounding(sample, options):
+    statistic, usual = made(sample, **options), _simd.current()
+    rows = batch(statistic, 37)
+    found = statistic.evaluate_observed(rows)
+    assert_well_within_the_tolerance(found, statistic.evaluate(rows), statistic)
+    try:
+        _simd.use("portable")
+        assert_array_equal(statistic.evaluate_observed(rows), found)
+    finally:
+        _simd.use(usual)
+
+
+@pytest.mark.parametrize("score", ["lr", "pearson"])
+def test_axes_of_unequal_blocks(score, rng):
+    blocks = tuple(tuple(np.sort(rng.permutation(199)[:k] + 1).tolist()) for k in (27, 33))
+    statistic = made((200,), blocks, ties="keep", score=score, rectangular=True)
+    rows = batch(statistic, 200)
+    alone = [statistic.evaluate(row[None])[0] for row in rows[:5]]
+    assert_array_equal(statistic.evaluate(rows)[:5], alone)
+    assert_well_within_the_tolerance(statistic.evaluate_observed(rows)[:5], alone, statistic)
+
+
+def test_polynomials_are_the_shares_of_partitions():
+    for m, distance in itertools.product(range(2, 6), range(12)):
+        share = math.comb(11 - distance, m - 1) / math.comb(11, m - 1)
+        assert np.polyval(teams._together(12, m)[::-1], distance) == pytest.approx(share, abs=1e-14)

@@ -5,6 +5,7 @@ before that. Nulls, categories and row labels need each library's own calls, and
 asked of it, so there is no layer such as narwhals in between.
 """
 
+import itertools
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -189,6 +190,12 @@ def _from_numpy(data: Array) -> Cells:
 
 def _from_list(items: Sequence[Any], name: str) -> Cells:
     kinds = set(map(type, items))
+    if kinds <= {float, bool}:
+        return _from_numpy(np.array(items))
+    if kinds <= {list, tuple} and len(set(map(len, items))) == 1:
+        flat = _from_list(list(itertools.chain.from_iterable(items)), name)
+        shape = (len(items), len(items[0]), *flat.values.shape[1:])
+        return Cells(flat.values.reshape(shape), flat.absent.reshape(shape))
     if any(hasattr(kind, "as_py") for kind in kinds):
         return _from_list([plain(item) for item in items], name)
     if any(hasattr(kind, "__len__") and not issubclass(kind, str | bytes) for kind in kinds):
@@ -257,5 +264,8 @@ def _from_arrow(data: Any, name: str) -> Cells:
         return Cells(codes, absent, categories.values, data.type.ordered)
     if data.type.num_fields:
         return _from_list(data.to_pylist(), name)
-    present = data.drop_null() if data.null_count else data
-    return _spread(present.to_numpy(zero_copy_only=False), absent)
+    types = sys.modules["pyarrow"].types
+    # With a null, integers and booleans would change type. Other types have a blank of their own.
+    if data.null_count and (types.is_integer(data.type) or types.is_boolean(data.type)):
+        return _spread(data.drop_null().to_numpy(zero_copy_only=False), absent)
+    return Cells(data.to_numpy(zero_copy_only=False), absent)

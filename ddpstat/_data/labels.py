@@ -25,15 +25,13 @@ class Labels(NamedTuple):
 
 def as_labels(groups: Any, name: str = "groups") -> Labels:
     """One column of labels. Names are in the order of the categories, or else sorted."""
-    cells = _cells(groups, name)
-    if cells.categories is not None:
-        labels = _of_categories(cells, cells.categories)
-    elif np.count_nonzero(cells.absent):
-        present = _of_array(cells.values[~cells.absent], name)
-        labels = Labels(np.full(len(cells.values), -1), present.names)
-        labels.codes[~cells.absent] = present.codes
+    if isinstance(groups, str | bytes | set | frozenset | dict) or not np.iterable(groups):
+        raise TypeError(f"{name} must be a sequence of labels, one per point, not {groups!r}")
+    if hasattr(groups, "shape") or hasattr(groups, "__array__"):
+        labels = _of_cells(_cells(groups, name), name)
     else:
-        labels = _of_array(cells.values, name)
+        # NumPy would give all labels one type, and take a tuple for a row.
+        labels = _of_objects(list(groups), name)
     _warn_of_lookalikes(labels.names, name)
     return labels
 
@@ -86,12 +84,7 @@ def _is_sequence(item: Any) -> bool:
 
 
 def _cells(groups: Any, name: str) -> Cells:
-    if isinstance(groups, str | bytes | set | frozenset | dict) or not np.iterable(groups):
-        raise TypeError(f"{name} must be a sequence of labels, one per point, not {groups!r}")
-    if not (hasattr(groups, "shape") or hasattr(groups, "__array__")):
-        # NumPy would give all labels one type, and take a tuple for a row.
-        groups = objects(list(groups))
-    elif isinstance(groups, np.ndarray) and groups.dtype.names:
+    if isinstance(groups, np.ndarray) and groups.dtype.names:
         groups = objects(groups.tolist())
     cells = unpack(groups, name)
     if cells.values.shape[1:] == (1,):
@@ -104,6 +97,16 @@ def _cells(groups: Any, name: str) -> Cells:
     if kind == "S" and size >= _FLOAT_WIDTH:
         return cells._replace(absent=cells.absent | (cells.values == b"nan"))
     return cells
+
+
+def _of_cells(cells: Cells, name: str) -> Labels:
+    if cells.categories is not None:
+        return _of_categories(cells, cells.categories)
+    if not np.count_nonzero(cells.absent):
+        return _of_array(cells.values, name)
+    present, codes = _of_array(cells.values[~cells.absent], name), np.full(len(cells.values), -1)
+    codes[~cells.absent] = present.codes
+    return Labels(codes, present.names)
 
 
 def _of_categories(cells: Cells, categories: Array) -> Labels:

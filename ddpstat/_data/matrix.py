@@ -1,5 +1,6 @@
 """Any container of observations by variables as a `Matrix`, which is read in blocks."""
 
+import os
 from collections.abc import Collection
 from typing import Any
 
@@ -27,6 +28,10 @@ def as_matrix(
     if layer is not None and not is_a(data, "anndata", "AnnData"):
         raise TypeError(
             f"layer={layer!r} needs an AnnData, and {name} is of type {type(data).__name__}"
+        )
+    if isinstance(data, str | os.PathLike):
+        raise TypeError(
+            f"{name} must be a table of data, not the name {str(data)!r}. Read it first"
         )
     if is_anndata(data):
         return _of_anndata(data, name, layer)

@@ -1,6 +1,7 @@
 """The cores and memory that this process may use, under a container's or a scheduler's limits."""
 
 import contextlib
+import functools
 import math
 import os
 import re
@@ -14,13 +15,19 @@ THREAD_ADDRESSES = 144 << 20
 
 def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [cores or 1, _free_addresses() / THREAD_ADDRESSES]
+    return max(1, int(min(cores or 1, _quota(), _free_addresses() / THREAD_ADDRESSES)))
+
+
+# Finding it takes longer than a small test.
+@functools.cache
+def _quota() -> float:
+    cores = math.inf
     for group in _control_groups("cpu"):
         v1 = _numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us")
         for numbers in (v1, _numbers(group / "cpu.max")):
             if len(numbers) == 2:
-                limits.append(math.ceil(numbers[0] / numbers[1]))
-    return max(1, int(min(limits)))
+                cores = min(cores, math.ceil(numbers[0] / numbers[1]))
+    return cores
 
 
 def usable_memory() -> float:

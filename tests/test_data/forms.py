@@ -119,6 +119,7 @@ LABELS = NUMBERS | {
     "polars text": lambda v, gaps: pl.Series(words(v, gaps)),
     "polars categorical": lambda v, gaps: pl.Series(words(v, gaps), dtype=pl.Categorical),
     "Arrow text": lambda v, gaps: pa.array(words(v, gaps)),
+    "Arrow views": lambda v, gaps: pa.array(words(v, gaps), pa.string_view()),
     "Arrow scalars": lambda v, gaps: list(pa.array(words(v, gaps))),
     "Arrow dictionary": lambda v, gaps: recoded(words(v, gaps)),
     "xarray text": lambda v, gaps: xr.DataArray(np.array(words(v, gaps), object)),

@@ -61,6 +61,7 @@ LAYOUTS = {
 def many_cores(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
     monkeypatch.setattr(machine, "PROCESS", tmp_path)
+    monkeypatch.setattr(machine, "_quota", machine._quota.__wrapped__)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -145,7 +145,7 @@ def as_covariate(column: Column, name: str, decimal: str | None, notes: list[str
         mark = votes.most_common(1)[0][0] if votes else decimal or "."
     values = {}
     for cell in distinct:
-        if (value := number(cell, mark, stated=mark == decimal)) is None:
+        if (value := number(cell, needed_mark(cell) or mark, stated=mark == decimal)) is None:
             problem = f"{quote(cell)} is not a number; correct it, or use --strata for labels"
             if has_two_readings(cell):
                 problem = two_readings(cell)

@@ -60,7 +60,7 @@ def counter_totals(names: Sequence[str]) -> list[int]:
     return [i for i, name in enumerate(names) if name in exact or name[:2] == "__"]
 
 
-def likely_dates(names: Sequence[str], values: Floats, *, serials: bool) -> list[str]:
+def likely_dates(names: Sequence[str], values: Floats) -> list[str]:
     """The columns that seem to be dates written as numbers, such as 20240131 or 45322."""
     suspects = {i for i, name in enumerate(names) if _DATE_WORD.search(name)}
     low = np.fmin.reduce(values[:100], axis=0)
@@ -71,6 +71,6 @@ def likely_dates(names: Sequence[str], values: Floats, *, serials: bool) -> list
         month, day = np.divmod(column % 10_000, 100)
         calendar = (column > 19_000_000) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
         in_serials = _SERIALS[0] <= column.min() and column.max() < _SERIALS[1]
-        if calendar.all() or (serials and in_serials):
+        if calendar.all() or in_serials:
             suspects.add(i)
     return [names[i] for i in sorted(suspects)]

@@ -113,6 +113,10 @@ class Grid:
     def has_numbers(self) -> bool:
         return bool(self._filled.any())
 
+    def amounts(self, axis: int) -> Ints:
+        """How many numbers each row or column holds."""
+        return self._filled.sum(1 - axis)
+
     def text(self, axis: int) -> list[int]:
         """The rows or columns that hold text rather than measurements.
 
@@ -121,7 +125,7 @@ class Grid:
         """
         places, codes = self._words[axis], self._words[2]
         almost, length = codes == _ALMOST_A_NUMBER, len(self._kept[axis])
-        amounts = self._filled.sum(1 - axis) + np.bincount(places[almost], minlength=length)
+        amounts = self.amounts(axis) + np.bincount(places[almost], minlength=length)
         pairs = np.sort(codes[~almost] * length + places[~almost])
         distinct = pairs[np.diff(pairs, prepend=-1) > 0] % length
         return np.flatnonzero(np.bincount(distinct, minlength=length) > amounts).tolist()

@@ -22,9 +22,11 @@ def positions(name: str, names: Sequence[str], *, any_case: bool = False) -> lis
 
     Letter case counts unless `any_case`, since Myc and MYC can be different genes.
     """
-    forms = {unicodedata.normalize(form, name.strip()) for form in ("NFC", "NFD")} | {name}
+    # Under an ASCII locale, the command line's UTF-8 arrives undecoded.
+    decoded = name.encode(errors="surrogateescape").decode(errors="replace")
+    forms = {unicodedata.normalize(form, decoded.strip()) for form in ("NFC", "NFD")} | {name}
     if any_case:
-        forms, names = {form.lower() for form in forms}, [other.lower() for other in names]
+        forms, names = {form.casefold() for form in forms}, [other.casefold() for other in names]
     return [i for i, candidate in enumerate(names) if candidate in forms]
 
 

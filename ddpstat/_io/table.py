@@ -104,6 +104,10 @@ def _has_remark(rows: Rows, row: int) -> bool:
     own, beside = cells[:above], cells[above:]
     if not any(own):
         return True
+    below = rows.cells(row + 1)[above:] if row + 1 < len(rows) else []
+    titles = [cell for cell, under in zip(beside, below, strict=False) if _has_number([under])]
+    if any(title and any_number(title) is None for title in titles):
+        return False
     if _has_number(own[1:]) and 2 * sum(any_number(c) is not None for c in beside) <= len(beside):
         return True
     wider = rows.reaches[row + 1 :] > above

@@ -142,8 +142,12 @@ class _Reading:
         grid.drop(COLUMNS, gaps)
         columns = grid.kept(COLUMNS).tolist()
         end = max((i for i in columns if header[i] and i not in empty), default=len(header))
+        remarks = []
         gap = next((i for i in gaps if i > end), len(header))
-        if remarks := [i for i in columns if i > gap]:
+        if gap < len(header):
+            sparse = 2 * grid.amounts(COLUMNS) <= len(grid.kept(ROWS))
+            remarks = [i for i in columns if i > gap and sparse[i]]
+        if remarks:
             grid.drop(COLUMNS, remarks)
             shown = listing([header[i] or f"column {i + 1}" for i in remarks])
             self.notes.append(f"set aside the remarks beside the table: {shown}")
@@ -195,7 +199,7 @@ class _Reading:
             )
         values = grid.values()
         titles = [table.header[i] for i in grid.kept(COLUMNS)]
-        if dates := likely_dates(titles, values, serials=table.delimiter is None):
+        if dates := likely_dates(titles, values):
             self.notes.append(
                 f"{listing(dates)} may hold dates, which count as numbers here; --exclude leaves "
                 "a column out"

@@ -116,7 +116,7 @@ def test_side_note():
 
 
 @pytest.mark.parametrize("title", [[], [["Study 7"], []]])
-@pytest.mark.parametrize("where", [[0], [1], [4], [6], [2, 5], [1, 2, 3, 4, 5, 6]])
+@pytest.mark.parametrize("where", [[0], [1], [4], [6], [2, 5], [1, 2, 3]])
 @pytest.mark.parametrize(
     "remark", [[None] * 4 + ["check"], [None, None, "mean", 0.5], [None] * 3 + [7], list("wxyz")]
 )
@@ -130,6 +130,29 @@ def test_a_remark_anywhere_costs_no_row(read, read_sheets, remark, where, title)
     for data in (read_sheets({"one": rows}), read(text.getvalue())):
         assert data.names == ["a", "b"]
         assert data.values.tolist() == [[i + 0.5, -i] for i in range(6)]
+
+
+def test_a_full_column_beyond_a_gap_is_data(read):
+    data = read("id,a,b,,,,\nx,1,2,,,,5\ny,3,4,,,,6\nz,5,6,,,,7\n")
+    assert data.names == ["a", "b", "column 7"] and data.values[:, 2].tolist() == [5, 6, 7]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "plate,3,,\nid,7,b,c\nx,1.5,2,3\ny,4.5,5,6\n",
+        "Study 7, liver\nRun 2, May\nid;7;b;c\nx;1,5;2;3\ny;4,5;5;6\n",
+        "id,\t7,\tb,\tc\nx,\t1.5,\t2,\t3\ny,\t4.5,\t5,\t6\n",
+    ],
+)
+def test_titles_and_padding_that_resemble_a_table(read, text):
+    data = read(text)
+    assert data.names == ["7", "b", "c"] and data.values.tolist() == [[1.5, 2, 3], [4.5, 5, 6]]
+
+
+def test_names_from_an_ascii_command_line_and_in_capitals(read):
+    typed = "Größe".encode().decode("ascii", "surrogateescape")
+    assert read("GRÖSSE,x\nA,1\n", groups=typed).groups.tolist() == ["A"]
 
 
 def test_a_long_preamble_is_no_table(read_sheets):

@@ -1,6 +1,7 @@
-"""The command from file to file. test_files_read.py has the forms that a file may take."""
+"""The command from file to file. tests/test_io has the forms that a file may take."""
 
 import io
+import os
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from numpy.testing import assert_allclose
 import ddpstat
 from ddpstat.tools import screen
 from tests import processes
+from tests.test_io import files
 
 
 @pytest.fixture
@@ -89,3 +91,16 @@ def test_hughes(real_data, run):
     found = run(path, "--score", "pearson", "--atoms", "none", "--seed", 0)
     # The likelihood ratio, which is too slow for a test, finds 31 or 32.
     assert len(found) == 45 and 29 <= (found["qvalue"] <= 0.05).sum() <= 35
+
+
+@pytest.mark.parametrize("link", [os.link, os.symlink])
+def test_no_input_may_be_the_output_under_another_name(file, tmp_path, capsys, link):
+    files.tenx_folder(folder := tmp_path / "cells", version=2)
+    (sheet := tmp_path / "sheet.csv").write_text("id,arm\n")
+    cases = {file: [file], sheet: [file, "--samples", sheet], folder / "genes.tsv": [folder]}
+    for i, (source, words) in enumerate(cases.items()):
+        link(source, out := tmp_path / f"{i}.csv")
+        before = source.read_bytes()
+        assert screen._main([*map(str, words), "-o", str(out)]) == 1
+        assert "would replace the data" in capsys.readouterr().err
+        assert source.read_bytes() == before

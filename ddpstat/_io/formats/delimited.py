@@ -16,6 +16,8 @@ _DELIMITERS = "\t;,|"
 _NAMES = {"\\t": "\t", "tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECLARATION = re.compile(rb'"?sep=([\t -~])"?[ \t,;]*(?=[\r\n])', re.IGNORECASE)
 _LINE = re.compile(rb"[^\r\n]+")
+# A tab that is not padding after another delimiter, or at either end of a line.
+_PARTING_TAB = re.compile(rb"[^,;|\s] *\t+ *[^,;|\s]")
 _SAMPLE_LINES = 150
 _SAMPLE_BYTES = 1 << 22
 
@@ -57,9 +59,15 @@ def _find_delimiter(lines: list[bytes]) -> str:
     the suffix says little: many a .csv holds tabs or semicolons.
     """
     text = b"\n".join(lines)
-    lengths = {delimiter: _table_length(text, delimiter) for delimiter in _DELIMITERS + " "}
-    longest = max(lengths[delimiter] for delimiter in _DELIMITERS)
-    rivals = [delimiter for delimiter in _DELIMITERS if lengths[delimiter] == longest]
+    parted = [bool(_PARTING_TAB.search(line)) for line in lines if not line.startswith(b"#")]
+    if parted and all(parted):
+        return "\t"  # Cells seldom hold tabs, so this is safe even where rows end early.
+    candidates = _DELIMITERS
+    if b"\t" in text and not _PARTING_TAB.search(text):
+        candidates = candidates.replace("\t", "")
+    lengths = {delimiter: _table_length(text, delimiter) for delimiter in candidates + " "}
+    longest = max(lengths[delimiter] for delimiter in candidates)
+    rivals = [delimiter for delimiter in candidates if lengths[delimiter] == longest]
     if len(rivals) == 1 and lengths[" "] < longest:
         return rivals[0]
 
@@ -85,12 +93,14 @@ def _table_length(text: bytes, delimiter: str) -> int:
         return 0
     width = distinct[amounts == amounts.max()][-1]
     even = widths == width
-    pairs = np.flatnonzero(even[:-1] & even[1:])
-    if not len(pairs):
+    starts, stops = np.flatnonzero(np.diff(even, prepend=False, append=False)).reshape(-1, 2).T
+    runs = stops - starts
+    if runs.max() < 2:
         return 0
+    start = starts[runs == runs.max()][-1]  # Titles above the longest run do not count.
     # R's header is one name short, and either it or the data may end with a delimiter.
-    above = widths[pairs[0] - 1] if pairs[0] else 0
-    return int(even[pairs[0] :].sum()) + int(above > 1 and abs(above - width) == 1)
+    above = widths[start - 1] if start else 0
+    return int(even[start:].sum()) + int(above > 1 and abs(above - width) == 1)
 
 
 def _score(lines: list[str], delimiter: str) -> tuple[int, bool, int]:

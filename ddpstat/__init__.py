@@ -8,6 +8,7 @@
 from ddpstat import _pickles  # noqa: F401
 from ddpstat._api.hhg import hhg_ksample_test, hhg_test
 from ddpstat._api.information import mutual_information
+from ddpstat._api.markers import screen_markers
 from ddpstat._api.rank_tests import (
     independence_statistic,
     independence_test,
@@ -49,5 +50,6 @@ __all__ = [
     "mutual_information",
     "null_table",
     "screen_groups",
+    "screen_markers",
     "screen_pairs",
 ]

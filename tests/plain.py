@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -137,3 +138,65 @@ def combined_pvalues(replicates, observed, how, exact=False):
             extreme = (null_least < row.min()) | ((null_least == row.min()) & extreme)
         counts.append(extreme.sum())
     return (np.array(counts) + added) / (len(replicates) + added)
+
+
+def pooled_values(values, strata):
+    """(mid-rank - 1/2) / n within each stratum, as exact fractions."""
+    values, strata = np.asarray(values), np.asarray(strata)
+    pooled = []
+    for value, stratum in zip(values, strata, strict=True):
+        own = values[strata == stratum]
+        pooled.append(Fraction(int((own < value).sum() + (own <= value).sum()), 2 * len(own)))
+    return np.array(pooled)
+
+
+def cells_of_values(values, m, atoms):
+    """For each partition of the distinct values into m intervals, the interval of each point."""
+    return [cells(values, cuts) for cuts in itertools.combinations(cuts_for(values, atoms), m - 1)]
+
+
+def score_within(rows, columns, strata, score):
+    """A table's score against its mean under shuffling within strata."""
+    shape = rows.max() + 1, columns.max() + 1
+    each = [cross_table(rows[strata == s], columns[strata == s], shape) for s in set(strata)]
+    observed, expected = sum(each), sum(np.outer(t.sum(1), t.sum(0)) / t.sum() for t in each)
+    if score == "pearson":
+        return ((observed - expected)[expected > 0] ** 2 / expected[expected > 0]).sum()
+    return (observed[observed > 0] * np.log(observed[observed > 0] / expected[observed > 0])).sum()
+
+
+def ksample_within(values, groups, strata, m, score="lr", atoms=None):
+    labels, strata = np.unique(groups, return_inverse=True)[1], np.asarray(strata)
+    partitions = cells_of_values(pooled_values(values, strata), m, atoms)
+    return np.mean([score_within(rows, labels, strata, score) for rows in partitions]) / len(labels)
+
+
+def adp_within(x, y, strata, mx, my, score="lr", atoms=None):
+    rows, columns = (
+        cells_of_values(pooled_values(values, strata), m, atoms) for values, m in ((x, mx), (y, my))
+    )
+    scores = [score_within(r, c, np.asarray(strata), score) for r in rows for c in columns]
+    return np.mean(scores) / len(x)
+
+
+def shuffles(labels, strata):
+    """Every distinct way to shuffle the labels within strata. All are equally likely."""
+    labels, places = np.asarray(labels), [np.flatnonzero(strata == s) for s in np.unique(strata)]
+    for parts in itertools.product(
+        *(sorted(set(itertools.permutations(labels[p]))) for p in places)
+    ):
+        shuffled = labels.copy()
+        shuffled[np.concatenate(places)] = np.concatenate(parts)
+        yield shuffled
+
+
+def exact_pvalue(statistics, labels, strata, how="minp"):
+    """By listing every shuffle. `statistics` takes labels, and gives a value for each size."""
+    null = np.array([statistics(shuffled) for shuffled in shuffles(labels, strata)])
+    both = np.vstack([null, statistics(np.asarray(labels))])
+    # Values that differ only by rounding are made equal.
+    for column in both.T:
+        ordered = np.sort(column)
+        levels = ordered[np.append(True, np.diff(ordered) > 1e-11)]
+        column[:] = levels.searchsorted(column, side="right")
+    return combined_pvalues(both[:-1], both[-1:], how, exact=True)[0]

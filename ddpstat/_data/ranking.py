@@ -192,8 +192,7 @@ def of_groups(
         tied = _pairs(variable.levels) - _pairs(variable.levels * sizes.shape[1] + labels)
         every = _pairs_of(sizes.sum(1)).sum() - _pairs_of(sizes).sum()
         _warn_of_ties("the data", tied / every, statistic)
-    places = layout.groups[layout.groups >= 0]
-    later = int(places[1]) if len(places) == 2 else None
+    later = int(layout.groups[1]) if len(names) == 2 else None
     return Observed(statistic, labels, (variable,), used.nonzero()[0], later)
 
 
@@ -236,7 +235,7 @@ def _statistic(
     blocks: tuple[tuple[int, ...], ...] = ()
     if options.ties == "keep" and not constant:
         blocks = tuple(tuple(variable.steps.tolist()) for variable in variables.values())
-    statistic = make(options, Sample(scheme, blocks))
+    statistic = make(options, Sample(scheme, blocks, options.ties == "keep"))
     if constant:
         where = " within each stratum" if scheme.stratified else ""
         warn(f"{constant[0]} is constant{where}, so the result is NaN", UntestedWarning)

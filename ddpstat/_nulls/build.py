@@ -101,7 +101,20 @@ def replicates(recipe: Recipe, span: tuple[int, int]) -> Floats:
     scheme = recipe.statistic.scheme
     if recipe.exact:
         return recipe.statistic.evaluate(scheme.enumerated(*span))
+    if recipe.by_counts:
+        return recipe.statistic.of_counts(recipe.statistic.margins.sampled(recipe.seed, *span))
     return recipe.statistic.evaluate(scheme.sampled(recipe.seed, *span))
+
+
+def table_in_memory(recipe: Recipe) -> NullTable:
+    """A table with no tail, built on this thread."""
+    spans = _spans(0, recipe.rows, recipe.task_rows)
+    columns, statistic = np.vstack([replicates(recipe, span) for span in spans]).T, recipe.statistic
+    return NullTable(
+        tabulate(
+            statistic.key, recipe.rows, columns.__getitem__, statistic.tolerances, recipe.exact
+        )
+    )
 
 
 def _spans(start: int, stop: int, step: int) -> list[tuple[int, int]]:
@@ -175,6 +188,12 @@ def _tabulated(recipe: Recipe, runner: Runner, pieces: Pieces) -> NullTable:
     names = _names(recipe)[0]
     at_once = max(2, int(1e9 / (2 * TABULATING_BYTES * recipe.rows)))
     tail = _tail(recipe, pieces)
+    provenance = {
+        "seed": None if recipe.exact else recipe.seed,
+        "library": f"ddpstat {__version__}",
+    }
+    if recipe.by_counts:
+        provenance["drawn_as"] = "counts"
     # Each size is read twice: for its heavy ties, then for its ranks.
     reads = 2 * len(statistic.sizes) if len(statistic.sizes) > 1 else 1
     with runner.bar("sorting", reads, quiet=recipe.rows < 10**6) as advance:
@@ -193,7 +212,7 @@ def _tabulated(recipe: Recipe, runner: Runner, pieces: Pieces) -> NullTable:
             statistic.tolerances,
             recipe.exact,
             tail,
-            {"seed": None if recipe.exact else recipe.seed, "library": f"ddpstat {__version__}"},
+            provenance,
             functools.partial(runner.map_here, at_once=at_once),
         )
     return NullTable(curves)

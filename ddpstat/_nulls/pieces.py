@@ -49,6 +49,7 @@ class PiecesOnDisk(Pieces):
             "min_pvalue": recipe.tail_to,
             "seed": recipe.seed,
             "piece_rows": recipe.piece_rows,
+            "way of drawing": "counts" if recipe.by_counts else "arrangements",
             "library version": __version__,
         }
         self._text = json.dumps(self._facts, sort_keys=True).encode()

@@ -17,6 +17,8 @@ MOST_PLAIN = 1_000_000
 # A tail is joined to this many resamples, where both have an error of a few percent.
 BODY_OF_TAIL = 100_000
 LEAST_MIN_PVALUE = 1e-20
+# Tables of counts are drawn this many at a time.
+LANES = 64
 
 
 def check_depth(n_resamples: Any, min_pvalue: Any) -> tuple[int | None, float | None]:
@@ -64,14 +66,25 @@ class Recipe:
         return self.rows + (splitting.evaluations(self.tail_to) if self.tail_to else 0)
 
     @property
+    def by_counts(self) -> bool:
+        """Whether the replicates are drawn as tables of counts, which is another random stream."""
+        return self.statistic.draws_counts and not self.exact
+
+    @property
     def row_seconds(self) -> float:
+        if self.by_counts:
+            return self.statistic.counts_seconds + 2e-7 * len(self.statistic.sizes)
+        return self._shuffle_seconds
+
+    @property
+    def _shuffle_seconds(self) -> float:
         return self.statistic.seconds + 1e-8 * self.statistic.n + 2e-7 * len(self.statistic.sizes)
 
     @property
     def seconds(self) -> float:
         """On one core. A move in the tail costs more than a shuffle."""
-        moves = self.evaluations - self.rows
-        return self.evaluations * self.row_seconds + moves * (1e-6 + 2e-8 * self.statistic.n)
+        move = self._shuffle_seconds + 1e-6 + 2e-8 * self.statistic.n
+        return self.rows * self.row_seconds + (self.evaluations - self.rows) * move
 
     @property
     def replicate_bytes(self) -> int:
@@ -79,10 +92,21 @@ class Recipe:
 
     @property
     def task_rows(self) -> int:
+        if self.by_counts:
+            cells = math.prod(self.statistic.margins.shape)
+            return _in_lanes(min(round(2 * TASK_SECONDS / self.row_seconds), (1 << 21) // cells))
         return max(1, min(round(TASK_SECONDS / self.row_seconds), (1 << 21) // self.statistic.n))
 
     @property
     def piece_rows(self) -> int:
         """Rows that are saved together: ten seconds' work, 32 MB or a 32nd of the table at most."""
         by_size = (1 << 22) // len(self.statistic.sizes)
-        return max(1, min(round(10 / self.row_seconds), by_size, -(-self.rows // 32)))
+        rows = max(1, min(round(10 / self.row_seconds), by_size, -(-self.rows // 32)))
+        if self.by_counts:
+            # A task first tabulates its margins, which a short one would not repay.
+            return _in_lanes(max(rows, min(self.task_rows, 1024)))
+        return rows
+
+
+def _in_lanes(rows: int) -> int:
+    return max(rows // LANES, 1) * LANES

@@ -5,12 +5,14 @@ from __future__ import annotations
 import abc
 import dataclasses
 import math
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ddpstat._data.layout import Layout, cross_counts
-from ddpstat._data.matrix import Matrix
+from ddpstat._data.matrix import Matrix, SparseBlock
 from ddpstat._runtime.types import Array, Ints, Mask
 from ddpstat._schemes import Scheme
 
@@ -68,6 +70,12 @@ class Plan(abc.ABC):
         """`strata`, or one stratum for all."""
         return np.zeros(self.used.sum(), np.intc) if self.strata is None else self.strata
 
+    def for_every_row(self, codes: Ints) -> Ints:
+        """Codes of the used rows, with -1 for the matrix's other rows."""
+        every = np.full(len(self.used), -1, np.intc)
+        every[self.used] = codes
+        return every
+
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class GroupPlan(Plan):
@@ -94,9 +102,16 @@ class GroupPlan(Plan):
     def schemes(self) -> list[Scheme]:
         return [self.layout(self.comparisons[second]).scheme for second in self.testable]
 
+    @cached_property
+    def sizes(self) -> Ints:
+        """[s, g]: the rows of each group in each stratum."""
+        return cross_counts(self.codes, self.strata, len(self.comparisons[0]))
+
     def layout(self, comparison: Ints) -> Layout:
-        counts = cross_counts(self.codes, self.strata, len(comparison))
-        return Layout.of_groups(merged(counts, comparison))
+        return Layout.of_groups(merged(self.sizes, comparison))
+
+    def sparse_blocks(self, width: int) -> Iterator[SparseBlock]:
+        return self.matrices[0].sparse_blocks(width)
 
     def place(self, first: Ints, second: Ints) -> Ints:
         return second.astype(np.int64) * self.matrices[0].count + first

@@ -1,6 +1,7 @@
 """What a screen returns."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from ddpstat._runtime.extras import require
 from ddpstat._runtime.types import Array, Floats, Ints
+from ddpstat._screening import scanpy_entry
 
 
 def _no_rows() -> Array:
@@ -23,20 +25,42 @@ class ScreenResult:
     first, second : array
         The two variables of a pair: names where the input has them, or else indices.
     variable : array
-        The same for `screen_groups`.
+        The same for `screen_groups` and `screen_markers`.
+    group : array
+        For markers, the group that the row sets against the rest. Rows go group by group.
     n : array of int
         The observations that the test used.
     statistic, pvalue, pvalue_error, at_floor, is_tail_estimate : array
         As in `Result`. A test that was skipped has NaN.
     qvalue : array
+        The p-value corrected for the number of tests; for markers, within the group.
     m_best : array of int
-        0 for a test that was skipped. For rectangular partitions, rows of (m_x, m_y).
+        The size with the strongest evidence, or 0 for a test that was skipped. For rectangular
+        partitions, rows of (m_x, m_y).
+    strength, trend, pvalue_bound : array
+        As in `Result`. For markers, `trend` is positive where the group is the larger.
+    is_bound : array of bool
+        The p-value is `pvalue_bound`, so the exact one is at most this. It happens only with ties
+        kept, and `to_frame` has the column only then.
+    mean, mean_rest : array
+        For markers, the mean of the values as given, in the group and in the rest or the
+        reference. Strata do not enter them.
+    log2_fold_change : array
+        For markers, log2 of the ratio of those means, with 1e-9 added to both. NaN if one is
+        negative.
+    fraction, fraction_rest : array
+        For markers, the shares of values that are not zero.
     n_tests : int
-        The number of hypotheses that the q-values allow for.
+        The number of tests that were not skipped.
     options : dict
         The options as resolved for a test with nothing missing.
     table_ids : dict
-        The id of the null table for each sample: ``(n,)``, or the group sizes.
+        The id of the null table for each sample: ``(n,)``, the group sizes, or one of those for
+        each stratum. Kept ties use no table.
+
+    See Also
+    --------
+    screen_groups, screen_pairs, screen_markers : The functions that return it.
 
     Examples
     --------
@@ -64,6 +88,8 @@ class ScreenResult:
     pvalue_bound: Floats = dataclasses.field(default_factory=_no_rows)
     is_bound: NDArray[np.bool_] = dataclasses.field(default_factory=_no_rows)
     _floor: float = 0.0  # p-values up to this are sorted by strength
+    _summaries: Mapping[str, Floats] | None = None  # for markers
+    _origin: scanpy_entry.Origin | None = None
 
     def __post_init__(self) -> None:
         blanks = {"strength": np.nan, "trend": np.nan, "pvalue_bound": np.nan, "is_bound": False}
@@ -88,6 +114,35 @@ class ScreenResult:
     def variable(self) -> Array:
         return self._named("variable")
 
+    @property
+    def group(self) -> Array:
+        return self._named("group")
+
+    @property
+    def mean(self) -> Floats:
+        return self._summary("mean")
+
+    @property
+    def mean_rest(self) -> Floats:
+        return self._summary("mean_rest")
+
+    @property
+    def log2_fold_change(self) -> Floats:
+        return self._summary("log2_fold_change")
+
+    @property
+    def fraction(self) -> Floats:
+        return self._summary("fraction")
+
+    @property
+    def fraction_rest(self) -> Floats:
+        return self._summary("fraction_rest")
+
+    def _summary(self, column: str) -> Floats:
+        if self._summaries is None:
+            raise AttributeError(f"only the result of screen_markers has {column}")
+        return self._summaries[column]
+
     def _named(self, column: str) -> Array:
         if column not in self._names:
             raise AttributeError(f"this screen has {' and '.join(self._names)}, not {column}")
@@ -103,8 +158,39 @@ class ScreenResult:
         return f"<ScreenResult: {rows}, {found:,} with q <= {level:g}>"
 
     def to_frame(self) -> Any:
-        """The columns as a pandas DataFrame."""
-        return require("pandas", "files").DataFrame(self._columns())
+        """The columns as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows in input order. Markers go group by group, with the best first: the raised
+            discoveries by falling `strength`, then the other raised variables, then the rest, with
+            the most strongly lowered last.
+        """
+        columns = self._columns()
+        if self._origin is not None:
+            order = self._ranked_order()
+            columns = {name: column[order] for name, column in columns.items()}
+        return require("pandas", "files").DataFrame(columns)
+
+    def to_anndata(self, adata: Any, key: str = "rank_genes_groups") -> None:
+        """Store markers where scanpy's ``rank_genes_groups_df`` and its plots look for them.
+
+        The order is that of `to_frame`, and a score is `strength` with the sign of `trend`.
+        Groups that have no p-value are left out.
+
+        Parameters
+        ----------
+        adata : anndata.AnnData
+            It gains ``uns[key]``. If no column of ``obs`` holds the groups as categories or text,
+            it also gains ``obs[key + "_groups"]``.
+        key : str
+            The name of the entry, which scanpy's functions take as ``key``.
+        """
+        if self._origin is None:
+            raise ValueError("only the result of screen_markers can be stored in an AnnData")
+        order, correction = self._ranked_order(), self.options["correction"]
+        scanpy_entry.write(adata, key, self._origin, self._columns(), order, correction)
 
     def _columns(self) -> dict[str, Array]:
         columns = self._names | {"n": self.n, "statistic": self.statistic}
@@ -118,10 +204,15 @@ class ScreenResult:
         columns |= {"trend": self.trend, "pvalue_bound": self.pvalue_bound}
         if self.options["ties"] == "keep":
             columns["is_bound"] = self.is_bound
-        return columns
+        return columns | dict(self._summaries or {})
 
     def _ranked_order(self) -> Ints:
-        return np.lexsort([-self.strength, np.maximum(self.pvalue, self._floor)])
+        if self._origin is None:
+            return np.lexsort([-self.strength, np.maximum(self.pvalue, self._floor)])
+        raised, level = self.trend > 0, 0.05 if self._max_qvalue == 1 else self._max_qvalue
+        tiers = np.select([raised & (self.qvalue <= level), raised], [0, 1], 2)
+        groups = np.cumsum(np.append(False, self.group[1:] != self.group[:-1]))[: len(self)]
+        return np.lexsort([np.where(raised, -self.strength, self.strength), tiers, groups])
 
 
 def columns_of(result: ScreenResult) -> dict[str, Array]:
@@ -130,5 +221,8 @@ def columns_of(result: ScreenResult) -> dict[str, Array]:
 
 
 def ranked_order(result: ScreenResult) -> Ints:
-    """The rows from best to worst: by p-value, and by strength at or below the floor."""
+    """The rows from best to worst: by p-value, and by strength at or below the floor.
+
+    Markers go as in `to_frame`.
+    """
     return result._ranked_order()

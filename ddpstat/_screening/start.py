@@ -17,7 +17,9 @@ from ddpstat._screening.method import Method, Settings
 from ddpstat._screening.pairs import PairSource
 from ddpstat._screening.plans import GroupPlan, PairPlan
 from ddpstat._screening.run import Screen, check_input
+from ddpstat._screening.staged import Staged
 from ddpstat._screening.tabled import Tabled
+from ddpstat._screening.tied import TiedGroups, TiedPairs
 
 
 class Grouped(NamedTuple):
@@ -28,6 +30,7 @@ class Grouped(NamedTuple):
     strata: Ints | None
     codes: Ints
     names: list[Any]
+    column: Any  # the name of the groups' column, if the call gave it
 
 
 def read_grouped(
@@ -45,7 +48,7 @@ def read_grouped(
     inputs.check_groups(inputs.by_size(np.bincount(codes))[0])
     check_informative(Layout.of_groups(cross_counts(codes, strata, len(present))))
     names = [labels.names[place] for place in present]
-    return Grouped(matrix, used, strata, codes.astype(np.intc), names)
+    return Grouped(matrix, used, strata, codes.astype(np.intc), names, (*columns, None)[0])
 
 
 def plan_pairs(
@@ -122,7 +125,8 @@ def run_screen(
 
 def _method(plan: GroupPlan | PairPlan, settings: Settings, rng: Any, runner: Runner) -> Method:
     if settings.options.ties == "keep":
-        raise ValueError("ties='keep' does not go with a screen")
+        tied = TiedGroups(plan) if isinstance(plan, GroupPlan) else TiedPairs(plan)
+        return Staged(plan, tied, settings, rng, runner)
     rng = np.random.default_rng(rng)
     source = GroupSource(plan, rng) if isinstance(plan, GroupPlan) else PairSource(plan, rng)
     return Tabled(plan, source, settings, runner)

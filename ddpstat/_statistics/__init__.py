@@ -1,19 +1,26 @@
 """One small frozen object for each statistic, made from the options of a call."""
 
+import dataclasses
 import functools
 
+import numpy as np
+
 from ddpstat._runtime.checks import check_choice
+from ddpstat._schemes.margins import Margins
 from ddpstat._statistics.adp import Adp
+from ddpstat._statistics.axis import Axis
 from ddpstat._statistics.base import Statistic
 from ddpstat._statistics.ddp import Ddp
 from ddpstat._statistics.hhg import HhgOnRanks
 from ddpstat._statistics.ksample import KSample
 from ddpstat._statistics.options import Options, Sample
 from ddpstat._statistics.penalized import Penalty, penalize
+from ddpstat._statistics.stratified import AdpWithinStrata, KSampleWithinStrata
 
-__all__ = ["METHODS", "Options", "Penalty", "Sample", "Statistic", "resolve"]
+__all__ = ["METHODS", "Options", "Penalty", "Sample", "Statistic", "on_margins", "resolve"]
 
 METHODS: dict[str, type[Statistic]] = {kind.name: kind for kind in (Adp, Ddp, HhgOnRanks)}
+WITHIN_STRATA = {kind.name: kind for kind in (KSampleWithinStrata, AdpWithinStrata)}
 
 # A statistic keeps its weights, so a loop of small tests computes them once.
 _REMEMBERED_BYTES = 16 << 20
@@ -23,6 +30,28 @@ def resolve(options: Options, sample: Sample) -> Statistic:
     """The statistic that `options` mean for this sample, with every default filled in."""
     statistic = _remembered(options, sample)
     return statistic if statistic.memory < _REMEMBERED_BYTES else _resolve(options, sample)
+
+
+def on_margins(options: Options, margins: Margins) -> Statistic:
+    """The statistic whose atoms are the rows of `margins`, and for pairs its columns."""
+    scheme, lines = margins.scheme, [margins.rows]
+    if scheme.paired:
+        lines.append(margins.columns)
+    cuts = [tuple(np.cumsum(each.sum(0))[:-1].tolist()) for each in lines]
+    options = dataclasses.replace(options, atoms=None)
+    if not scheme.stratified:
+        return _resolve(options, Sample(scheme, tuple(cuts)))
+    axes = tuple(Axis(scheme.n, each) for each in cuts)
+    statistic = (AdpWithinStrata if scheme.paired else KSampleWithinStrata)(
+        scheme=scheme,
+        sizes=options.sizes(Sample(scheme, tuple(cuts)), axes, 2),
+        axes=axes,
+        pearson=options.pearson,
+        maximum=False,
+        ties_kept=True,
+        pooled=margins,
+    )
+    return penalize(statistic, options.combine)
 
 
 def _resolve(options: Options, sample: Sample) -> Statistic:
@@ -35,7 +64,12 @@ def _resolve(options: Options, sample: Sample) -> Statistic:
     else:
         kind = METHODS[check_choice("method", options.method, tuple(METHODS))]
     if sample.scheme.stratified:
-        raise ValueError(f"strata do not go with {kind.title}")
+        if kind.name not in WITHIN_STRATA:
+            raise ValueError(
+                f"strata do not go with method={options.method!r}. Use method='adp', or hhg_test,"
+                " which take them"
+            )
+        kind = WITHIN_STRATA[kind.name]
     if sample.n < kind.least_n:
         raise ValueError(f"too few points: {kind.title} needs {kind.least_n}, and has {sample.n}")
     return penalize(kind.from_options(options, sample), options.combine)

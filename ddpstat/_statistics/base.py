@@ -8,12 +8,19 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from ddpstat._kernels import _cells
 from ddpstat._runtime.parallel import check_stop, stop_flag
 from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._schemes import Groups, Pairs, Scheme
+from ddpstat._schemes.margins import Margins
+from ddpstat._statistics import counts
 from ddpstat._statistics.axis import Axis
 from ddpstat._statistics.options import Options, Sample
 from nulldb import Combined, NullTable, TableKey
+
+# With fewer points, or fewer to a cell, shuffling them costs little beside scoring.
+LEAST_FOR_COUNTS = 2000
+POINTS_PER_CELL = 16
 
 
 class Cuts(NamedTuple):
@@ -95,6 +102,43 @@ class Statistic(abc.ABC):
         total = self.quick_total(arrangements, stop_flag())
         check_stop()
         return self.finish(total)
+
+    @property
+    def margins(self) -> Margins:
+        """For a statistic on atoms, the totals of its tables of counts."""
+        x, y = (np.diff(axis.bounds) for axis in (self.axes[0], self.axes[-1]))
+        columns = y if self.scheme.paired else np.array(self.scheme.sample)
+        return Margins.of(x[None], columns[None], self.scheme.paired)
+
+    @property
+    def _sums_counts(self) -> bool:
+        return self.has_atoms and not (self.maximum or self.corrected)
+
+    @cached_property
+    def draws_counts(self) -> bool:
+        """Whether its null is drawn as tables of counts, and not as arrangements."""
+        width = self.axes[1].atoms if self.scheme.paired else len(self.scheme.sample)
+        least = max(LEAST_FOR_COUNTS, POINTS_PER_CELL * self.axes[0].atoms * width)
+        return self._sums_counts and self.n >= least
+
+    @cached_property
+    def counts_seconds(self) -> float:
+        """Roughly the time to draw and score one table of counts."""
+        margins = self.margins
+        scoring = counts.scoring_seconds(*margins.shape, self.scheme.paired, len(self.sizes))
+        return scoring + margins.seconds
+
+    def of_counts(self, tables: Ints) -> Floats:
+        """`evaluate`, for the tables of counts of arrangements."""
+        if not self._sums_counts:
+            return self.evaluate(np.array([self.margins.arrangement(table) for table in tables]))
+        values = _cells.scores(self._scorer, tables, stop_flag())
+        check_stop()
+        return values
+
+    @cached_property
+    def _scorer(self) -> _cells.Scorer:
+        return counts.scorer(self.margins, self.sizes, self.pearson)
 
     @cached_property
     def n(self) -> int:
@@ -178,7 +222,7 @@ class Statistic(abc.ABC):
     @property
     def has_bound(self) -> bool:
         """Whether it is a mean of likelihood ratios over partitions that the data do not choose."""
-        return self.has_atoms and not (self.pearson or self.maximum or self.corrected)
+        return self._sums_counts and not self.pearson
 
     def products_seconds(self, variables: int) -> float | None:
         """The time for one pair in `all_pairs`, if that is the way for so many variables."""

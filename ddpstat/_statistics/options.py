@@ -77,6 +77,8 @@ class Options:
             return tuple(sorted({tuple(check_count("m", m, 2) for m in pair) for pair in entries}))
         if not self.rectangular and any(np.shape(entry) == (2,) for entry in entries):
             raise ValueError("a pair of sizes in m needs rectangular=True (--rectangular)")
+        # dataclasses.replace passes sizes back in the form that this returns.
+        entries = [m[0] if isinstance(m, tuple) and len(m) == 1 else m for m in entries]
         listed = sorted({check_count("m", m, 2) for m in entries})
         if self.rectangular:
             return tuple((mx, my) for mx in listed for my in listed)

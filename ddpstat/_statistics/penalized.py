@@ -10,6 +10,7 @@ import numpy as np
 
 from ddpstat._runtime.checks import check_choice
 from ddpstat._runtime.types import Flag, Floats, Ints, Size
+from ddpstat._schemes.margins import Margins
 from ddpstat._statistics.base import Cuts, Statistic
 from ddpstat._statistics.options import Options, Sample
 from nulldb import Combined, NullTable, TableKey
@@ -66,7 +67,8 @@ def penalize(statistic: Statistic, combine: Any) -> Statistic:
         return statistic
     defaults = {"poisson": math.sqrt(statistic.n), "binomial": 0.119, "ds": 1.0}
     penalty = Penalty(combine.name, combine.parameter or defaults.get(combine.name))
-    fields: dict[str, Any] = statistic.__getstate__() | {"sizes": (*statistic.sizes, ())}
+    fields = {field.name: getattr(statistic, field.name) for field in dataclasses.fields(Statistic)}
+    fields["sizes"] = (*statistic.sizes, ())
     return Penalized(**fields, plain=statistic, penalty=penalty)
 
 
@@ -169,7 +171,20 @@ class Penalized(Statistic):
         return self.plain.quick_total(arrangements, stop)
 
     def finish(self, total: Floats) -> Floats:
-        statistics = self.plain.finish(total)
+        return self._with_score(self.plain.finish(total))
+
+    @property
+    def margins(self) -> Margins:
+        return self.plain.margins
+
+    @cached_property
+    def draws_counts(self) -> bool:
+        return self.plain.draws_counts
+
+    def of_counts(self, tables: Ints) -> Floats:
+        return self._with_score(self.plain.of_counts(tables))
+
+    def _with_score(self, statistics: Floats) -> Floats:
         return np.column_stack([statistics, self.scores(statistics).max(1)])
 
     def best_cuts(self, arrangement: Ints, size: Size) -> Cuts:

@@ -208,7 +208,7 @@ def test_the_false_discovery_rate_holds(rng):
         (lambda X: screen_pairs(X[None]), "observations by variables"),
         (lambda X: screen_pairs(X, correction="holm"), "correction must be"),
         (lambda X: screen_pairs(X, max_qvalue=5), "max_qvalue must be"),
-        (lambda X: screen_pairs(X, ties="keep"), "does not go with a screen"),
+        (lambda X: screen_pairs(X, ties="keep", method="ddp"), "does not go with DDP"),
         (lambda X: screen_groups(X, [0] * 16), "too few groups"),
         (lambda X: screen_groups(X, [0, 1]), "unequal lengths"),
     ],

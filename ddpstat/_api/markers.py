@@ -1,0 +1,90 @@
+"""Markers: every variable, for each group against the rest."""
+
+from concurrent.futures import Executor
+from typing import Any
+
+from ddpstat._data.strata import StrataOptions
+from ddpstat._nulls.request import Request
+from ddpstat._runtime.parallel import Runner
+from ddpstat._runtime.types import AtomsOption, DatabaseOption, Directory, SizeOption
+from ddpstat._screening.markers import MarkerPlan
+from ddpstat._screening.method import Settings
+from ddpstat._screening.result import ScreenResult
+from ddpstat._screening.scanpy_entry import Origin
+from ddpstat._screening.start import read_grouped, run_screen
+from ddpstat._statistics import Options, Penalty
+
+
+def screen_markers(
+    X: Any,
+    groups: Any,
+    reference: Any = None,
+    *,
+    correction: str = "bh",
+    max_qvalue: float | None = None,
+    m: SizeOption = None,
+    m_max: int | None = None,
+    score: str = "lr",
+    aggregate: str = "sum",
+    atoms: AtomsOption = "auto",
+    combine: str | Penalty = "minp",
+    ties: str = "keep",
+    nan_policy: str = "omit",
+    rng: Any = None,
+    n_resamples: int | None = None,
+    min_pvalue: float | None = None,
+    db: DatabaseOption = None,
+    build: bool = True,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    force: bool = False,
+    strata: Any = None,
+    covariate: Any = None,
+    covariate_bins: int | None = None,
+    layer: str | None = None,
+    checkpoint: Directory | None = None,
+) -> ScreenResult:
+    """Find each group's markers: the variables that differ, in any way, from the rest.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).poisson(0.5, size=(300, 20))
+    >>> X[:100, 7] *= 5
+    >>> markers = screen_markers(X, np.repeat(["a", "b", "c"], 100)).to_frame()
+    >>> markers.loc[0, ["group", "variable"]].tolist()
+    ['a', np.int64(7)]
+    """
+    options = Options(
+        m=m, m_max=m_max, score=score, aggregate=aggregate, atoms=atoms, combine=combine, ties=ties
+    )
+    settings = Settings(
+        options=options,
+        request=Request(n_resamples, min_pvalue, db, build, force),
+        nan_policy=nan_policy,
+        correction=correction,
+        max_qvalue=max_qvalue,
+    )
+    within = StrataOptions(strata, covariate, covariate_bins)
+    data = read_grouped(X, groups, within, layer, nan_policy)
+    if isinstance(reference, str) and reference == "rest" and reference not in data.names:
+        reference = None
+    plan = MarkerPlan.of(data, reference)
+    with Runner(workers, executor, progress) as runner:
+        fields = run_screen(plan, settings, rng, checkpoint, runner)
+    first, second = fields.pop("first"), fields.pop("second")
+    origin = Origin(
+        column=data.column,
+        codes=plan.for_every_row(data.codes),
+        groups=data.names,
+        reference=reference,
+        layer=layer,
+        variables=data.matrix.names,
+        places=first,
+    )
+    return ScreenResult(
+        **fields,
+        _names=plan.names(first, second),
+        _summaries=plan.summaries(first, second),
+        _origin=origin,
+    )

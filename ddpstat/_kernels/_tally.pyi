@@ -1,0 +1,20 @@
+from typing import TypeAlias
+
+from ddpstat._runtime.types import Floats, Ints, Mask
+
+_Columns: TypeAlias = tuple[Ints, Ints, Floats]
+
+def ranked(indptr: Ints, rows: Ints, values: Floats) -> _Columns: ...
+def moments(indptr: Ints, rows: Ints, values: Floats, codes: Ints, groups: int) -> Floats: ...
+def of_groups(
+    columns: _Columns, codes: Ints, strata: Ints, sizes: Ints, atoms: int
+) -> tuple[Ints, Ints, Ints, Floats, Mask]: ...
+def of_pairs(
+    x_columns: _Columns,
+    y_columns: _Columns,
+    first: Ints,
+    second: Ints,
+    strata: Ints,
+    sizes: Ints,
+    atoms: int,
+) -> tuple[Ints, Ints, Ints, Floats]: ...

@@ -1,0 +1,135 @@
+"""The plan of a marker screen: each group against the rest, or against one reference group."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ddpstat._data.annotations import nearest
+from ddpstat._data.containers import objects
+from ddpstat._data.layout import check_informative
+from ddpstat._data.matrix import SparseBlock
+from ddpstat._kernels import _tally
+from ddpstat._runtime.types import Array, Floats, Ints
+from ddpstat._runtime.warnings import UntestedWarning, warn
+from ddpstat._screening.plans import GroupPlan, merged
+from ddpstat._screening.start import Grouped
+
+LEAST_POINTS = 2
+# Added to both means, so that a variable that is all zeros on one side has a finite fold change.
+PSEUDO_MEAN = 1e-9
+REST, OWN = 0, 1
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class MarkerPlan(GroupPlan):
+    groups: list[Any]  # the name of each comparison's group
+    _moments: dict[int, Floats] = dataclasses.field(default_factory=dict)  # by a block's start
+
+    @classmethod
+    def of(cls, data: Grouped, reference: Any) -> MarkerPlan:
+        count = len(data.names)
+        others, own = np.full(count, REST), list(range(count))
+        if reference is not None:
+            place = _place_of(reference, data.names)
+            others = np.where(np.arange(count) == place, REST, -1)
+            own.remove(place)
+        plan = cls(
+            matrices=(data.matrix,),
+            used=data.used,
+            strata=data.strata,
+            codes=data.codes,
+            comparisons=[np.where(np.arange(count) == group, OWN, others) for group in own],
+            groups=[data.names[group] for group in own],
+        )
+        plan._check()
+        return plan
+
+    @cached_property
+    def _obstacles(self) -> dict[int, str]:
+        """Why some comparisons cannot be made."""
+        obstacles = {}
+        for second, comparison in enumerate(self.comparisons):
+            sizes = merged(self.sizes, comparison)
+            if sizes[:, OWN].sum() < LEAST_POINTS:
+                obstacles[second] = "has one point"
+            elif not sizes.all(1).any():
+                obstacles[second] = "shares no stratum with those it is set against"
+            elif not self.layout(comparison).scheme.testable:
+                obstacles[second] = "has too few points in the strata that it shares"
+        return obstacles
+
+    def _check(self) -> None:
+        if not self._obstacles:
+            return
+        listed = [f"{self.groups[second]!r} {why}" for second, why in self._obstacles.items()]
+        text = "; ".join(listed[:10]) + (f"; and {len(listed) - 10} more" if listed[10:] else "")
+        if not self.testable:
+            check_informative(self.layout(self.comparisons[0]))
+            raise ValueError(f"no group can be tested: {text}")
+        warn(f"groups that cannot be tested have NaN: {text}", UntestedWarning)
+
+    @property
+    def noun(self) -> str:
+        return "tests of markers"
+
+    @property
+    def testable(self) -> list[int]:
+        return [second for second in range(len(self.groups)) if second not in self._obstacles]
+
+    @property
+    def untested(self) -> tuple[Ints, Ints]:
+        count, seconds = self.matrices[0].count, np.array(list(self._obstacles), np.intc)
+        return np.tile(np.arange(count, dtype=np.intc), len(seconds)), np.repeat(seconds, count)
+
+    def names(self, first: Ints, second: Ints) -> dict[str, Array]:
+        return {"group": objects(self.groups)[second]} | super().names(first, second)
+
+    def sparse_blocks(self, width: int) -> Iterator[SparseBlock]:
+        """The blocks leave their sums here as they pass, which saves a reading of the matrix."""
+        self._moments.clear()
+        codes = self.for_every_row(self.codes)
+        for block in super().sparse_blocks(width):
+            found = _tally.moments(
+                block.indptr, block.rows, block.values, codes, self.sizes.shape[1]
+            )
+            found[:2, ~block.numeric] = np.nan
+            self._moments[int(block.columns[0])] = found
+            yield block
+
+    def summaries(self, first: Ints, second: Ints) -> dict[str, Floats]:
+        """The means, fold change and shares of non-zero values of these tests."""
+        if not self._moments:
+            for _ in self.sparse_blocks(self.matrices[0].count):
+                pass
+        moments = np.concatenate(list(self._moments.values()), axis=1)
+        moments[2] = self.sizes.sum(0) - moments[2]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            by_side = np.stack([merged(moments, each) for each in self.comparisons], axis=2)
+            means, shares = by_side[:2, first, second] / by_side[2, first, second]
+            logs = np.log2(np.where(means >= 0, means + PSEUDO_MEAN, np.nan))
+            change = logs[:, OWN] - logs[:, REST]
+        return {
+            "mean": means[:, OWN],
+            "mean_rest": means[:, REST],
+            "log2_fold_change": change,
+            "fraction": shares[:, OWN],
+            "fraction_rest": shares[:, REST],
+        }
+
+
+def _place_of(reference: Any, names: list[Any]) -> int:
+    """A label may also be given as its text, as cluster numbers often are."""
+    for matches in (
+        [name == reference for name in names],
+        [f"{n}" == f"{reference}" for n in names],
+    ):
+        if any(match is True or match is np.True_ for match in matches):
+            return matches.index(True)
+    raise ValueError(
+        f"reference {reference!r} is not one of the groups. {nearest(reference, names)}"
+    )

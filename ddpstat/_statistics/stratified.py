@@ -1,0 +1,119 @@
+"""The K-sample and ADP sums within strata.
+
+Each value becomes (mid-rank - 1/2) / n within its stratum, and the strata are pooled. Cuts fall
+between distinct pooled values, and a cell is scored against its mean under shuffling within strata.
+"""
+
+import dataclasses
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from ddpstat._runtime.types import Flag, Floats, Ints, Size
+from ddpstat._schemes.margins import Margins
+from ddpstat._statistics import counts
+from ddpstat._statistics.axis import Axis
+from ddpstat._statistics.base import Cuts, Statistic
+from ddpstat._statistics.options import (
+    Options,
+    Sample,
+    default_independence_size,
+    default_ksample_size,
+)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class WithinStrata(Statistic):
+    pooled: Margins = dataclasses.field(compare=False)
+
+    has_atoms = True
+    auto_atoms: ClassVar[int]
+
+    @classmethod
+    def from_options(cls, options: Options, sample: Sample) -> Statistic:
+        scheme = sample.scheme
+        if options.aggregate == "max":
+            raise ValueError(
+                "strata do not go with a maximum. Use aggregate='sum', which takes them"
+            )
+        options.check_min_expected(cls.title)
+        if scheme.paired:
+            default, count = default_independence_size(sample.n), 2
+        else:
+            options.refuse(cls.title, "rectangular")
+            default, count = default_ksample_size(min(scheme.sample)), 1
+        blocks = [_Blocks(scheme.bounds, steps) for steps in sample.blocks or [None] * count]
+        pooled = dataclasses.replace(sample, blocks=tuple(each.pooled_steps for each in blocks))
+        axes = options.axes(pooled, count, exact_to=cls.auto_atoms, default=cls.auto_atoms)
+        totals = [each.totals(axis) for each, axis in zip(blocks, axes, strict=True)]
+        columns = totals[1] if scheme.paired else np.array(scheme.strata)
+        return cls(
+            scheme=scheme,
+            sizes=options.sizes(pooled, axes, default),
+            axes=axes,
+            pearson=options.pearson,
+            maximum=False,
+            ties_kept=options.ties == "keep",
+            pooled=Margins.of(totals[0], columns, scheme.paired),
+        )
+
+    @property
+    def margins(self) -> Margins:
+        return self.pooled
+
+    @cached_property
+    def draws_counts(self) -> bool:
+        return True
+
+    @property
+    def seconds(self) -> float:
+        return self.counts_seconds + 5e-9 * self.n
+
+    @property
+    def memory(self) -> int:
+        height, width = self.margins.shape
+        cells = counts.cell_count(height, width, self.scheme.paired)
+        return int(8 * cells + 600 * height * width + 64 * self.n)
+
+    @property
+    def cheaper(self) -> str:
+        return f"fewer atoms (atoms={self.auto_atoms // 2})"
+
+    def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
+        return self.of_counts(self.margins.tables(arrangements))
+
+    def best_cuts(self, arrangement: Ints, size: Size) -> Cuts:
+        raise ValueError("a sum has no best partition")
+
+
+class KSampleWithinStrata(WithinStrata):
+    name = "ksample"
+    title = "the K-sample statistic"
+    auto_atoms = 256
+
+
+class AdpWithinStrata(WithinStrata):
+    name = "adp"
+    title = "ADP"
+    auto_atoms = 40
+
+
+class _Blocks:
+    """One variable's runs of equal values within strata, and where each comes in the pool."""
+
+    def __init__(self, bounds: Ints, steps: tuple[int, ...] | None) -> None:
+        edges = np.arange(bounds[-1] + 1) if steps is None else np.array([0, *steps, bounds[-1]])
+        self._sizes, self._strata = np.diff(edges), np.searchsorted(bounds, edges[:-1], "right") - 1
+        twice_midranks = edges[:-1] + edges[1:] - 2 * bounds[self._strata]
+        # Equal fractions give equal doubles, since division is correctly rounded.
+        levels = np.unique(twice_midranks / np.diff(bounds)[self._strata], return_inverse=True)[1]
+        ends = np.cumsum(np.bincount(levels, self._sizes).astype(int))
+        self._ends, self.pooled_steps = ends[levels], tuple(ends[:-1].tolist())
+
+    def totals(self, axis: Axis) -> Ints:
+        """[stratum, atom]: the points."""
+        totals = np.zeros((self._strata[-1] + 1, axis.atoms), int)
+        atoms = np.searchsorted(axis.bounds[1:], self._ends)
+        np.add.at(totals, (self._strata, atoms), self._sizes)
+        return totals

@@ -17,12 +17,15 @@ from numpy.typing import NDArray
 
 from nulldb._key import TableKey, nested_columns, to_json
 from nulldb._names import file_name
+from nulldb._search import Guide
 
 Floats: TypeAlias = NDArray[np.float64]
 
 COMBINATIONS = ("minp", "fisher")
 # The tail takes over where fewer replicates than this are as extreme: it is then more precise.
 JOIN = 200
+# From this many scores for each curve, a guide repays its making.
+GUIDED = 200
 
 
 def body_score(how: str, least: Floats, log_sum: Floats, columns: int, rows: int) -> Floats:
@@ -84,7 +87,7 @@ class Curves:
     @property
     def total(self) -> int:
         """The denominator of a p-value. A sampled table counts the observation too."""
-        return self.rows + (not self.exact)
+        return self.rows if self.exact else self.rows + 1
 
     @cached_property
     def nests(self) -> list[list[int]]:
@@ -132,17 +135,28 @@ class Curves:
         return self._known[curves]
 
     @cached_property
+    def _guides(self) -> dict[tuple[int, ...], Guide]:
+        return {}
+
+    def _guide(self, curves: tuple[int, ...]) -> Guide:
+        if curves not in self._guides:
+            self._guides[curves] = Guide(self.quantiles[list(curves)])
+        return self._guides[curves]
+
+    @cached_property
     def _ranks(self) -> Floats:
         # Above a knot lie at most all the replicates that are larger than it.
-        return np.concatenate([[self.rows], self.counts - 1]) + (not self.exact)
+        return np.concatenate([[self.rows], self.counts - 1]) + (self.total - self.rows)
 
     def ranks(self, curves: Sequence[int], scores: Floats) -> Floats:
         """The numerators of the p-values of a row of scores for each curve, rounded up."""
         rows, tops, tolerances = self._gathered(tuple(curves))
         scores = np.subtract(
-            np.minimum(scores, tops) if self.exact else scores, tolerances, order="C"
+            np.fmin(scores, tops) if self.exact else scores, tolerances, order="C"
         )
-        return self._ranks.take(list(map(np.ndarray.searchsorted, rows, scores)))
+        if scores.shape[1] < GUIDED:
+            return self._ranks.take(list(map(np.ndarray.searchsorted, rows, scores)))
+        return self._ranks.take(self._guide(tuple(curves)).count_below(scores))
 
     def singles(self, columns: Sequence[int], values: Floats) -> tuple[Floats, Floats]:
         """The ranks and p-values of a row of values for each of `columns`."""

@@ -41,6 +41,15 @@ def heavy_ties(values: Floats, tolerance: float, counts: Floats) -> Floats:
     return np.array([ranks, weights])[:, weights > STEP - 1]
 
 
+def _count_below(values: Floats, start: int, stop: int, tolerance: float) -> Any:
+    """For sorted values[start:stop], how many of all the values are smaller by over `tolerance`."""
+    counts, lowest = np.arange(start, stop), values[start:stop] - tolerance
+    # Only a value that ties with the one before it needs a search.
+    tied = np.flatnonzero(values[counts - 1] >= lowest)
+    counts[tied] = values.searchsorted(lowest[tied])
+    return counts
+
+
 def tabulate(
     key: TableKey,
     rows: int,
@@ -72,8 +81,8 @@ def tabulate(
         quantiles[j] = values[kept]
         ranks = np.empty(rows, np.uint32)
         for start in range(0, rows, 1 << 16):
-            part = slice(start, start + (1 << 16))
-            ranks[order[part]] = rows - values.searchsorted(values[part] - tolerances[j])
+            stop = min(start + (1 << 16), rows)
+            ranks[order[start:stop]] = rows - _count_below(values, start, stop, tolerances[j])
         return ranks
 
     def nested_ranks() -> Iterator[tuple[int, Any, Floats]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ddpstat._screening.rows import Reason
 
 
 class GroupSource(Source):
-    def __init__(self, plan: GroupPlan, rng: np.random.Generator) -> None:
+    def __init__(self, plan: GroupPlan, rng: Any) -> None:
         self._plan, self.ranker = plan, Ranker(rng)
         self._comparisons = {second: plan.comparisons[second] for second in plan.testable}
 
@@ -35,7 +36,7 @@ class GroupSource(Source):
 
     def tiles(self, statistics: Statistics) -> Iterator[GroupTile]:
         plan = self._plan
-        seconds = max((statistic.seconds for statistic in statistics.values()), default=1e-6)
+        seconds = max((each.quick_seconds for each in statistics.values()), default=1e-6)
         for start, block in plan.matrices[0].blocks(plan.rows, int(TASK_SECONDS / seconds)):
             ranked = self.ranker.rank(block)
             yield GroupTile(
@@ -46,6 +47,9 @@ class GroupSource(Source):
 def _patterns(missing: Mask, codes: Ints, strata: Ints) -> Iterator[tuple[Ints, Ints]]:
     """Each distinct count of points by stratum and group, and the variables that have it."""
     whole = cross_counts(codes, strata, codes.max() + 1)
+    if not missing.any():
+        yield whole, np.arange(len(missing))
+        return
     variables, rows = np.nonzero(missing)
     cells = variables * whole.size + strata[rows] * whole.shape[1] + codes[rows]
     absent = np.bincount(cells, minlength=len(missing) * whole.size).reshape(len(missing), -1)
@@ -75,7 +79,7 @@ class GroupTile:
         if layout.scheme not in self.statistics:
             yield Skipped(first, second, layout.scheme.n, Reason.TOO_SHORT)
             return
-        ranked = self.ranked[members]
+        ranked = self.ranked if len(members) == len(self.ranked) else self.ranked[members]
         order = ranked[:, 0]
         if (sides < 0).any():
             order = order[sides[order] >= 0].reshape(len(members), -1)

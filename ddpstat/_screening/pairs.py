@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ PRODUCT_TILE = 512
 
 
 class PairSource(Source):
-    def __init__(self, plan: PairPlan, rng: np.random.Generator) -> None:
+    def __init__(self, plan: PairPlan, rng: Any) -> None:
         self._plan, self.ranker = plan, Ranker(rng)
         ranked = [self.ranker.rank_all(matrix, plan.rows) for matrix in plan.matrices]
         self._x, self._y, self._whole = ranked[0], ranked[-1], plan.layout.scheme
@@ -67,7 +68,7 @@ class PairSource(Source):
         if products:
             height = width = min(PRODUCT_TILE, max(64, max(len(self._x), len(self._y)) // 4))
         else:
-            seconds = max((statistic.seconds for statistic in statistics.values()), default=1e-6)
+            seconds = max((each.quick_seconds for each in statistics.values()), default=1e-6)
             most = (1 << 22) // max(len(self._strata), 64)
             height, width = self._plan.tile_shape(
                 max(1, min(int(2 * TASK_SECONDS / seconds), most))

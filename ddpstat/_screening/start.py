@@ -127,6 +127,5 @@ def _method(plan: GroupPlan | PairPlan, settings: Settings, rng: Any, runner: Ru
     if settings.options.ties == "keep":
         tied = TiedGroups(plan) if isinstance(plan, GroupPlan) else TiedPairs(plan)
         return Staged(plan, tied, settings, rng, runner)
-    rng = np.random.default_rng(rng)
     source = GroupSource(plan, rng) if isinstance(plan, GroupPlan) else PairSource(plan, rng)
     return Tabled(plan, source, settings, runner)

@@ -127,6 +127,10 @@ class RatioOverBoxes(RatioSum):
             return None
         return teams.Powers(self.n, self._m, self._pairs, self.corrected)
 
+    @property
+    def quick_seconds(self) -> float:
+        return self.seconds / 6 if self._powers else self.seconds
+
     def quick_total(self, arrangements: Ints, stop: Flag) -> Floats:
         if len(arrangements) < teams.LEAST_ROWS or self._powers is None:
             return super().quick_total(arrangements, stop)
@@ -161,6 +165,10 @@ class RatioOverAtoms(RatioSum):
 
     def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
         return self._sums(arrangements, stop, part, parts, any_order=False)
+
+    @property
+    def quick_seconds(self) -> float:
+        return self.seconds / 2
 
     def quick_total(self, arrangements: Ints, stop: Flag) -> Floats:
         return self._sums(arrangements, stop, 0, 1, any_order=True)
@@ -257,6 +265,10 @@ class PearsonOverAtoms(Adp):
         if not (pays and teams.Squares.fits(self.axes)):
             return None
         return teams.Squares(self.axes, self._m, self._pairs)
+
+    @property
+    def quick_seconds(self) -> float:
+        return self.seconds / 4 if self._squares else self.seconds
 
     def quick_total(self, arrangements: Ints, stop: Flag) -> Floats:
         if len(arrangements) < teams.LEAST_ROWS or self._squares is None:

@@ -93,6 +93,11 @@ class Statistic(abc.ABC):
         check_stop()
         return self.finish(total)
 
+    @property
+    def quick_seconds(self) -> float:
+        """`seconds` for `quick_total` in a batch. It sizes tiles, never the depth of a table."""
+        return self.seconds
+
     def quick_total(self, arrangements: Ints, stop: Flag) -> Floats:
         """All the shares of `partial`, by any route that stays well inside the `tolerances`."""
         return self.partial(arrangements, stop, 0, 1)

@@ -56,6 +56,10 @@ class KSample(Statistic):
             steps = (inner + 8 * atoms) * (groups + 1) / 2 + atoms * len(self._m)
         return 6e-10 * (steps + 12 * self.n)
 
+    @property
+    def quick_seconds(self) -> float:
+        return self.seconds / 2 if self._by_pairs else self.seconds
+
     @cached_property
     def memory(self) -> int:
         width = (self._m[-1] if self.maximum else len(self._m)) + 16

@@ -23,7 +23,7 @@ from ddpstat._runtime.warnings import StorageWarning, warn
 from ddpstat._screening.method import Settings
 from ddpstat._screening.plans import Plan
 from ddpstat._version import __version__
-from nulldb.building import publish, retrying
+from nulldb.building import make_folder, publish, retrying
 
 DESCRIPTION = "screen.json"
 PARTIAL = ".partial-"
@@ -94,7 +94,7 @@ class CheckpointOnDisk(Checkpoint):
     def begin(self, table_ids: list[str]) -> None:
         self._facts["null tables"] = table_ids
         self._refuse_differences()
-        self._path.mkdir(parents=True, exist_ok=True)
+        make_folder(self._path)
         signed = self._facts | {"sha256": _digest_of(self._facts)}
         publish(self._path / DESCRIPTION, json.dumps(signed, indent=1).encode())
         for path in self._path.glob(PARTIAL + "*"):

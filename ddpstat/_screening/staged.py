@@ -97,7 +97,7 @@ class Staged(Method):
         factors = 8 * cells if resampling.whole.pearson or counts.rows.shape[1] > 1 else 0
         check_feasible(
             f"a screen of {self._plan.count:,} tests that keeps ties",
-            self._screen_seconds / self._runner.capacity,
+            self._runner.elapsed(self._screen_seconds),
             factors + draws * self._replicate_bytes,
             "fewer atoms, variables or n_resamples, or ties='random'",
             self._settings.request.force,
@@ -127,9 +127,7 @@ class Staged(Method):
             if asked:
                 work = f"taking {len(old):,} tests to {draws:,} resamples"
                 force = self._settings.request.force
-                check_feasible(
-                    work, seconds / self._runner.capacity, 0, "a larger min_pvalue", force
-                )
+                check_feasible(work, self._runner.elapsed(seconds), 0, "a larger min_pvalue", force)
             elif seconds > max(FREE_SECONDS, self._screen_seconds):
                 break
             if len(old):

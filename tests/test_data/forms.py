@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute
 import xarray as xr
 from scipy import sparse
 
@@ -53,8 +54,11 @@ def in_chunks(items):
 
 
 def recoded(items):
-    """Chunks that each have a dictionary of their own."""
-    return pa.chunked_array([chunk.dictionary_encode() for chunk in in_chunks(items).chunks])
+    """Chunks with different dictionaries. The first gives the categories' order."""
+    first, second = in_chunks(items).chunks
+    ordered = pa.array(sorted(set(items) - {None}))
+    head = pa.DictionaryArray.from_arrays(pyarrow.compute.index_in(first, ordered), ordered)
+    return pa.chunked_array([head, second.dictionary_encode()])
 
 
 # These serve as values and as labels.

@@ -2,6 +2,7 @@
 
 import functools
 
+import anndata
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -10,6 +11,7 @@ import pytest
 import xarray as xr
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 import ddpstat
 from ddpstat import InputWarning, plot
@@ -22,6 +24,7 @@ WIDE = np.c_[X, Y]
 GAPS, NONE = np.isin(np.arange(24), [2, 13]), np.zeros(24, bool)
 OMIT = {"nan_policy": "omit"}
 SMALL = {"n_resamples": 99, "rng": 0, **OMIT}
+BINS = {"covariate_bins": 2, **SMALL}
 
 
 def drawn(call, *data, **options):
@@ -43,6 +46,9 @@ OF_VALUES = {
     "hhg_test": lambda x: outcome(ddpstat.hhg_test(x, Y, **SMALL)),
     "hhg_ksample_test": lambda x: outcome(ddpstat.hhg_ksample_test(x, groups=GROUPS, **SMALL)),
     "screen_groups": lambda x: outcome(ddpstat.screen_groups(x, GROUPS, **SMALL)),
+    "covariate": lambda c: outcome(ddpstat.ksample_test(Y, groups=GROUPS, covariate=c, **BINS)),
+    "covariate of a screen": lambda c: outcome(ddpstat.screen_pairs(WIDE, covariate=c, **BINS)),
+    "screen_markers": lambda x: outcome(ddpstat.screen_markers(x, GROUPS, **SMALL)),
     "screen_pairs": lambda y: outcome(ddpstat.screen_pairs(WIDE, y, **SMALL)),
 }
 OF_LABELS = {
@@ -51,7 +57,10 @@ OF_LABELS = {
     "mutual_information": lambda g: ddpstat.mutual_information(Y, groups=g, **OMIT),
     "hhg_ksample_test": lambda g: ddpstat.hhg_ksample_test(Y, groups=g, **SMALL).statistic,
     "screen_groups": lambda g: outcome(ddpstat.screen_groups(WIDE, g, **SMALL)),
+    "screen_markers": lambda g: outcome(ddpstat.screen_markers(WIDE, g, **SMALL)),
+    "strata": lambda s: outcome(ddpstat.independence_test(X, Y, strata=s, **SMALL)),
     "strata of HHG": lambda s: ddpstat.hhg_test(X, Y, strata=s, **SMALL).statistic,
+    "strata of a screen": lambda s: outcome(ddpstat.screen_groups(WIDE, X % 2, strata=s, **SMALL)),
 }
 pytestmark = pytest.mark.filterwarnings("ignore::ddpstat.ResolutionWarning")
 
@@ -118,6 +127,7 @@ def test_plots(form):
 def test_tables_keep_their_names_and_serve_as_vectors(kind):
     table = kind({"a": X, "b": Y})
     assert ddpstat.screen_groups(table, GROUPS, **SMALL).variable.tolist() == ["a", "b"]
+    assert set(ddpstat.screen_markers(table, GROUPS, **SMALL).variable) == {"a", "b"}
     assert ddpstat.screen_pairs(table, **SMALL).second.tolist() == ["b"]
     assert (
         ddpstat.hhg_test(table, X, **SMALL).statistic
@@ -141,6 +151,20 @@ def test_empty_samples_are_named(empty):
             call(empty([]), groups=empty([]))
     with pytest.raises(ValueError, match="too few"):
         ddpstat.screen_groups(empty([]), empty([]))
+
+
+@pytest.mark.parametrize("screen", [ddpstat.screen_groups, ddpstat.screen_markers])
+@pytest.mark.parametrize("store", [np.array, sparse.csr_matrix, sparse.csc_matrix])
+def test_an_anndata_on_disk_gives_the_arrays_result(screen, store, tmp_path):
+    counts = np.random.default_rng(0).poisson(1 + GROUPS[:, None], (24, 5)).astype(np.float32)
+    obs = pd.DataFrame({"type": GROUPS, "donor": X % 2}, index=[f"cell {i}" for i in range(24)])
+    anndata.AnnData(store(counts), obs).write_h5ad(tmp_path / "cells.h5ad")
+    view = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")[~GAPS, [4, 0, 2]]
+    options = {"ties": "keep", "covariate": "total", **BINS}
+    found = screen(view, "type", strata="donor", **options)
+    expected = screen(counts[~GAPS][:, [4, 0, 2]], GROUPS[~GAPS], strata=X[~GAPS] % 2, **options)
+    assert found.variable[:3].tolist() == ["4", "0", "2"] and np.isfinite(found.pvalue).all()
+    assert_allclose(outcome(found), outcome(expected), 1e-9)
 
 
 def test_a_lazy_frame_is_told_what_to_do():

@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard ddpstat/_kernels/*.pyx ddpstat/_kernels/*.pxd ddpstat/_kernels/loops/*.h)
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint docs clean
 
 demo: .venv/installed
 	$(BIN)/python -m tools.demo
@@ -17,13 +17,19 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(filter-out %.h,$(KERNELS))
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
+docs: .venv/installed
+	rm -rf build/docs docs/api
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --keep-going docs build/docs
+	@echo "The manual is in build/docs/index.html"
+
 clean:
-	rm -rf .venv build dist *.egg-info ddpstat/_kernels/*.so demo.png
+	rm -rf .venv build dist docs/api *.egg-info ddpstat/_kernels/*.so demo.png
 
 .venv/installed: pyproject.toml setup.py $(KERNELS)
-	@echo "Installing into .venv and compiling, which takes a minute or two"
+	@echo "Installing into .venv and compiling, which takes a few minutes"
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	touch $@

@@ -1,5 +1,16 @@
 """Consistent, distribution-free K-sample and independence tests.
 
+=========================================  ==================================================
+Do groups differ in any way?               `ksample_test`; for vectors, `hhg_ksample_test`
+Are two variables related in any way?      `independence_test`; for vectors, `hhg_test`
+The same, for every column or every pair   `screen_groups`, `screen_pairs`
+Which variables mark each group?           `screen_markers`
+How strong is a dependence?                `mutual_information`
+Statistics and their null, apart           `ksample_statistic`, `independence_statistic`,
+                                           `null_table`
+Pictures                                   ``from ddpstat import plot``
+=========================================  ==================================================
+
 >>> import ddpstat
 >>> round(ddpstat.ksample_test([1, 2, 3, 4, 5], [6, 7, 8, 9, 10]).pvalue, 4)
 0.0079

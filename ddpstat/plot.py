@@ -1,9 +1,12 @@
 """Pictures of results and of where a dependence lies. Each function takes and returns axes."""
 
+import numbers
 from typing import Any
 
 import numpy as np
 
+from ddpstat._api import effects_picture
+from ddpstat._api.docstrings import with_shared_text
 from ddpstat._data import inputs
 from ddpstat._data.ranking import Ranked
 from ddpstat._inference.results import Result
@@ -13,19 +16,38 @@ from ddpstat._runtime.types import Floats, Ints
 from ddpstat._screening.result import ScreenResult
 from ddpstat._statistics.axis import Axis
 
-__all__ = ["dependence", "groups", "pvalues", "screen"]
+__all__ = ["dependence", "effects", "groups", "pvalues", "screen"]
 
 _PIXELS = 200
 _MOST_POINTS = 3000
 
 
+@with_shared_text
 def pvalues(result: Result, *, ax: Any = None) -> Any:
     """The p-value of each partition size, and the test's own. A large best m means fine detail.
 
+    Parameters
+    ----------
+    result : ddpstat.Result
+        The result of one test.
+    $ax
+
+    Returns
+    -------
+    $axes
+
+    See Also
+    --------
+    groups, dependence : Where the difference or dependence lies.
+
+    References
+    ----------
+    $paper
+
     Examples
     --------
-    >>> from ddpstat import ksample_test
-    >>> pvalues(ksample_test([1, 2, 8, 9, 10], [3, 4, 5, 6, 7])).get_xlabel()
+    >>> from ddpstat import ksample_test, plot
+    >>> plot.pvalues(ksample_test([1, 2, 8, 9, 10], [3, 4, 5, 6, 7])).get_xlabel()
     'partition size m'
     """
     if not isinstance(result, Result):
@@ -43,7 +65,7 @@ def pvalues(result: Result, *, ax: Any = None) -> Any:
                 result.m[own, 1], result.pvalues[own], "o-", markersize=4, label=f"$m_x$ = {mx}"
             )
         ax.set_xlabel("partition size $m_y$")
-    floor = " (the table's floor)" * result.at_floor
+    floor = " (the table's floor)" if result.at_floor else ""
     ax.axhline(result.pvalue, color="0.3", linestyle="--", label=f"p = {result.pvalue:.2g}{floor}")
     ax.set(yscale="log", ylabel="p-value", ylim=(None, 1))
     ax.xaxis.get_major_locator().set_params(integer=True)
@@ -51,19 +73,40 @@ def pvalues(result: Result, *, ax: Any = None) -> Any:
     return ax
 
 
+@with_shared_text
 def dependence(
     x: Any, y: Any, *, m: int | tuple[int, int] | None = None, rng: Any = None, ax: Any = None
 ) -> Any:
     """The points by rank, over the ratio of observed to expected counts around each place.
 
-    The ratio is the mean over all m by m partitions, for the cell that holds the place. `m` is
-    the root of N by default, up to 20, or may be a pair (m_x, m_y). Missing values are left out,
-    and `rng` breaks ties.
+    The ratio is the mean over all m by m partitions, for the cell that holds the place. Missing
+    values are left out.
+
+    Parameters
+    ----------
+    $pair
+    m : int or (int, int), optional
+        The partition size, or (m_x, m_y). By default the root of N, up to 20.
+    $tie_rng $ax
+
+    Returns
+    -------
+    $axes
+
+    See Also
+    --------
+    ddpstat.independence_test : The test, whose ``m_best`` is a good `m`.
+
+    References
+    ----------
+    $paper
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from ddpstat import plot
     >>> x = np.linspace(-1, 1, 50)
-    >>> dependence(x, np.sin(5 * x), m=6).get_xlabel()
+    >>> plot.dependence(x, np.sin(5 * x), m=6).get_xlabel()
     'rank of x'
     """
     (x_values, x_missing), (y_values, y_missing) = inputs.paired(x, y)
@@ -92,16 +135,37 @@ def dependence(
     return ax
 
 
+@with_shared_text
 def groups(
     *samples: Any, groups: Any = None, m: int | None = None, rng: Any = None, ax: Any = None
 ) -> Any:
     """For each group, the ratio of observed to expected counts along the ranks, over its points.
 
-    The data are given as to ``ksample_test``, and the options as to `dependence`.
+    The ratio is the mean over all partitions into m intervals. Missing values are left out.
+
+    Parameters
+    ----------
+    $samples
+    m : int, optional
+        The partition size. By default the root of N, up to 20.
+    $tie_rng $ax
+
+    Returns
+    -------
+    $axes
+
+    See Also
+    --------
+    ddpstat.ksample_test : The test, whose ``m_best`` is a good `m`.
+
+    References
+    ----------
+    $paper
 
     Examples
     --------
-    >>> ax = groups([1, 2, 8, 9], [4, 5, 6], m=3)
+    >>> from ddpstat import plot
+    >>> ax = plot.groups([1, 2, 8, 9], [4, 5, 6], m=3)
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['sample 1', 'sample 2']
     """
@@ -123,37 +187,126 @@ def groups(
     return ax
 
 
+@with_shared_text
 def screen(result: ScreenResult, *, level: float = 0.05, ax: Any = None) -> Any:
     """A screen's p-values against those expected if nothing were dependent, with its discoveries.
 
+    P-values that are bounds are drawn as triangles. If any is under 1e-20, the scale is compressed
+    beyond 1e-10.
+
+    Parameters
+    ----------
+    result : ddpstat.ScreenResult
+        The result of any screen. The groups of a marker screen are drawn together.
+    $level $ax
+
+    Returns
+    -------
+    $axes
+
+    See Also
+    --------
+    effects : The size and direction of what was found.
+
+    References
+    ----------
+    $paper
+
     Examples
     --------
-    >>> from ddpstat import screen_pairs
-    >>> screen(screen_pairs(np.random.default_rng(0).normal(size=(7, 5)))).get_title()
+    >>> import numpy as np
+    >>> from ddpstat import plot, screen_pairs
+    >>> plot.screen(screen_pairs(np.random.default_rng(0).normal(size=(7, 5)))).get_title()
     '0 of 10 tests have q ≤ 0.05'
     """
+    level, ax = _level(result, level), _axes(ax)
+    order = np.argsort(result.pvalue)[: np.count_nonzero(~np.isnan(result.pvalue))]
+    # On a log scale, all but the smallest p-values would fall on each other.
+    places = np.unique(np.geomspace(1, len(order) or 1, _MOST_POINTS).round().astype(int))
+    places = places[places <= len(order)]
+    rows = order[places - 1]
+    expected, observed = np.log10((result.n_tests + 1) / places), -np.log10(result.pvalue[rows])
+    found, bound = result.qvalue[rows] <= level, result.is_bound[rows]
+    for own, color, label in ((~found, "0.5", "others"), (found, "C3", "discoveries")):
+        ax.scatter(expected[own & ~bound], observed[own & ~bound], s=12, color=color, label=label)
+    if bound.any():
+        colors, label = np.where(found[bound], "C3", "0.5"), "bounds: at least this high"
+        ax.scatter(expected[bound], observed[bound], s=14, c=colors, marker="^", label=label)
+    reach = np.linspace(0, np.log10(result.n_tests + 1))
+    ax.plot(reach, reach, color="0.3", linewidth=0.8, label="no dependence")
+    if result.at_floor.any():
+        # With ties kept, bounds and exact p-values that are at the floor may lie far below it.
+        kept = result.options["ties"] == "keep"
+        floor = result._floor if kept else result.pvalue[result.at_floor].min()
+        label = "the floor of the usual resamples" if kept else "the table's floor"
+        ax.axhline(-np.log10(floor), color="0.3", linestyle=":", label=label)
+    compressed = observed.max(initial=0) > 20
+    if compressed:
+        ax.set_yscale("symlog", linthresh=10, linscale=2)
+        ticks = [tick for tick in (0, 2, 4, 6, 8, 10, 30, 100, 300) if tick <= observed.max()]
+        ax.set_yticks(ticks, labels=map(str, ticks))
+        ax.set_ylim(-0.3, 1.3 * observed.max())
+    ax.set(xlabel="expected $-\\log_{10} p$", ylabel="observed $-\\log_{10} p$")
+    discoveries = np.count_nonzero(result.qvalue <= level)
+    ax.set_title(f"{discoveries:,} of {result.n_tests:,} tests have q ≤ {level:g}")
+    ax.legend(fontsize="small", loc="best" if compressed else "lower right")
+    return ax
+
+
+@with_shared_text
+def effects(result: ScreenResult, *, group: Any = None, level: float = 0.05, ax: Any = None) -> Any:
+    """A screen's `strength` against its `trend`, with the names of the strongest discoveries.
+
+    Shifts and monotone relations form a V. What lies between its arms differs in spread or shape,
+    which a rank sum or a correlation misses. Discoveries with little trend have their own mark:
+    they lie in the grey band, which holds the trends of nine in ten of the other tests. With fewer
+    than 20 others, it ends at 2 / sqrt(n). In counts, a rare gene has little trend even if it is
+    shifted.
+
+    Parameters
+    ----------
+    result : ddpstat.ScreenResult
+        A screen of pairs, of two groups, or of markers.
+    group : label, optional
+        For markers, the group to draw. It is needed if there are several.
+    $level $ax
+
+    Returns
+    -------
+    $axes
+
+    See Also
+    --------
+    screen : The p-values of a screen.
+
+    References
+    ----------
+    $paper
+
+    Examples
+    --------
+    Variable 3 is shifted, and variable 7 has more spread:
+
+    >>> import numpy as np
+    >>> from ddpstat import plot, screen_groups
+    >>> X = np.random.default_rng(0).normal(size=(60, 12))
+    >>> X[30:, 3] += 3
+    >>> X[30:, 7] *= 10
+    >>> ax = plot.effects(screen_groups(X, [0] * 30 + [1] * 30), level=0.01)
+    >>> [name.get_text() for name in ax.texts]
+    ['3', '7']
+    """
+    level = _level(result, level)
+    rows, title = effects_picture.rows_of(result, group)
+    return effects_picture.draw(result, rows, title, level, _axes(ax))
+
+
+def _level(result: Any, level: Any) -> float:
     if not isinstance(result, ScreenResult):
         raise TypeError(f"this draws a ScreenResult, not a {type(result).__name__}")
-    level = min(level, result._max_qvalue)
-    ordered = np.sort(result.pvalue[~np.isnan(result.pvalue)])
-    found, ax = int((result.qvalue <= level).sum()), _axes(ax)
-    # On a log scale, all but the smallest p-values would fall on each other.
-    places = np.unique(np.geomspace(1, len(ordered) or 1, _MOST_POINTS).round().astype(int))
-    places = places[places <= len(ordered)]
-    expected, observed = np.log10((result.n_tests + 1) / places), -np.log10(ordered[places - 1])
-    for own, color, label in (
-        (places > found, "0.5", "others"),
-        (places <= found, "C3", "discoveries"),
-    ):
-        ax.scatter(expected[own], observed[own], s=12, color=color, label=label)
-    ax.axline((0, 0), slope=1, color="0.3", linewidth=0.8, label="no dependence")
-    if result.at_floor.any():
-        floor = -np.log10(result.pvalue[result.at_floor].min())
-        ax.axhline(floor, color="0.3", linestyle=":", label="the table's floor")
-    ax.set(xlabel="expected $-\\log_{10} p$", ylabel="observed $-\\log_{10} p$")
-    ax.set_title(f"{found:,} of {result.n_tests:,} tests have q ≤ {level:g}")
-    ax.legend(fontsize="small", loc="lower right")
-    return ax
+    if not isinstance(level, numbers.Real) or not 0 < float(level) <= 1:
+        raise ValueError(f"level must be above 0 and at most 1, not {level!r}")
+    return min(float(level), result._max_qvalue)
 
 
 def _axes(ax: Any) -> Any:

@@ -28,12 +28,27 @@ class NullDB:
 
     Reading takes no lock and needs no write permission. Iterating gives every table.
 
+    Parameters
+    ----------
+    *paths : str or path
+        The directories. All are searched, and `add` writes to the first.
+
+    See Also
+    --------
+    NullTable : What it holds.
+    ddpstat.null_table : Find a test's table, or build it.
+
+    References
+    ----------
+    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and
+    independence tests for univariate random variables. JMLR 17(29), 1-54.
+
     Examples
     --------
-    >>> import tempfile
-    >>> table = NullTable.from_replicates([[1.0], [2.0], [3.0]])
+    >>> import nulldb, tempfile
+    >>> table = nulldb.NullTable.from_replicates([[1.0], [2.0], [3.0]])
     >>> with tempfile.TemporaryDirectory() as directory:
-    ...     db = NullDB(directory)
+    ...     db = nulldb.NullDB(directory)
     ...     path = db.add(table)
     ...     db.find(table.key).id == table.id, len(list(db)), db.verify()
     (True, 1, [])
@@ -59,10 +74,28 @@ class NullDB:
     def find(
         self, key: TableKey, *, n_resamples: int | None = None, min_pvalue: float | None = None
     ) -> NullTable:
-        """The largest table that serves `key`, narrowed to its sizes.
+        """Find the largest table that serves a key. An exact table is deep enough for any request.
 
-        The table has at least `n_resamples` and resolves `min_pvalue`, or is exact. If there is
-        none, this raises `TableNotFoundError`. A damaged one raises its own error.
+        Parameters
+        ----------
+        key : TableKey
+            The statistic, sample and partition sizes.
+        n_resamples : int, optional
+            The least number of replicates.
+        min_pvalue : float, optional
+            The table must resolve p-values this small.
+
+        Returns
+        -------
+        NullTable
+            The table, narrowed to the sizes of `key`.
+
+        Raises
+        ------
+        TableNotFoundError
+            If there is none.
+        DamagedTableError, NewerFormatError
+            If its file cannot be read.
         """
         for fresh in (False, True):
             listings = [(path, _memory.listing(path, fresh)) for path in self._paths]
@@ -84,7 +117,18 @@ class NullDB:
         raise TableNotFoundError(f"no table for {key} in {', '.join(map(str, self._paths))}")
 
     def add(self, table: NullTable) -> Path:
-        """Publish the whole of `table` in the first directory, and return its file."""
+        """Publish a table in the first directory, which is made if need be.
+
+        Parameters
+        ----------
+        table : NullTable
+            All of its sizes are stored, even if it was narrowed to some.
+
+        Returns
+        -------
+        pathlib.Path
+            Its file, which appears only once it is complete.
+        """
         directory = self._paths[0]
         make_folder(directory)
         remove_old(directory, TEMPORARY, DAY)
@@ -95,7 +139,13 @@ class NullDB:
         return path
 
     def verify(self) -> list[NullDBError]:
-        """Read every file again, and return the error of each bad one."""
+        """Read every file again, and check it.
+
+        Returns
+        -------
+        list of NullDBError
+            The error of each bad file.
+        """
         errors = []
         for path in self._files():
             try:

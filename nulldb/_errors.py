@@ -6,21 +6,50 @@ from pathlib import Path
 class NullDBError(Exception):
     """A database or one of its files cannot be used. The base of nulldb's errors.
 
-    >>> from nulldb import NullDB
-    >>> list(NullDB("no-such-directory"))
+    Attributes
+    ----------
+    unreadable : pathlib.Path or None
+        The directory, if the cause is that the system refused it or one of its files.
+
+    See Also
+    --------
+    TableNotFoundError, DamagedTableError, NewerFormatError : Its kinds.
+
+    References
+    ----------
+    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and
+    independence tests for univariate random variables. JMLR 17(29), 1-54.
+
+    Examples
+    --------
+    >>> import nulldb
+    >>> list(nulldb.NullDB("no-such-directory"))
     Traceback (most recent call last):
     nulldb._errors.NullDBError: the null database ...no-such-directory does not exist
     """
 
-    # The directory, if the cause is that the system refused it or one of its files.
     unreadable: Path | None = None
 
 
 class TableNotFoundError(NullDBError, LookupError):
-    """No table serves the key.
+    """No table serves the key. It is also a `LookupError`.
 
-    >>> issubclass(TableNotFoundError, LookupError)
-    True
+    See Also
+    --------
+    NullDB.find : The search that raises it.
+
+    References
+    ----------
+    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and
+    independence tests for univariate random variables. JMLR 17(29), 1-54.
+
+    Examples
+    --------
+    >>> import nulldb, tempfile
+    >>> with tempfile.TemporaryDirectory() as empty:
+    ...     nulldb.NullDB(empty).find(nulldb.TableKey("adp", (30,), ((2,),)))
+    Traceback (most recent call last):
+    nulldb._errors.TableNotFoundError: no table for adp(), N = 30, m = 2 in ...
     """
 
 
@@ -40,16 +69,58 @@ class BadFileError(NullDBError):
 
 
 class DamagedTableError(BadFileError):
-    """The file at `path` is truncated, altered, renamed or not a null table.
+    """A file is truncated, altered, renamed or not a null table.
 
-    >>> print(DamagedTableError(Path("table.h5"), "is truncated"))
-    table.h5 is truncated
+    Parameters
+    ----------
+    path : pathlib.Path
+        The file, which the error keeps as ``path``.
+    cause : str
+        What is wrong with it.
+
+    See Also
+    --------
+    NullDB.verify : Check every file.
+
+    References
+    ----------
+    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and
+    independence tests for univariate random variables. JMLR 17(29), 1-54.
+
+    Examples
+    --------
+    >>> import nulldb, tempfile
+    >>> with tempfile.TemporaryDirectory() as directory:
+    ...     db = nulldb.NullDB(directory)
+    ...     path = db.add(nulldb.NullTable.from_replicates([1.0, 2.0, 3.0]))
+    ...     size = path.with_name("other.h5").write_bytes(b"not a table")
+    ...     [(type(error).__name__, error.path.name) for error in db.verify()]
+    [('DamagedTableError', 'other.h5')]
     """
 
 
 class NewerFormatError(BadFileError):
-    """The file at `path` is sound, perhaps, but only a later version can read it.
+    """A file is sound, perhaps, but only a later version can read it. Upgrade, and keep the file.
 
-    >>> issubclass(NewerFormatError, DamagedTableError)
+    Parameters
+    ----------
+    path : pathlib.Path
+        The file, which the error keeps as ``path``.
+    cause : str
+        What is wrong with it.
+
+    See Also
+    --------
+    DamagedTableError : For a file that no version can read.
+
+    References
+    ----------
+    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and
+    independence tests for univariate random variables. JMLR 17(29), 1-54.
+
+    Examples
+    --------
+    >>> import nulldb
+    >>> issubclass(nulldb.NewerFormatError, nulldb.DamagedTableError)
     False
     """

@@ -13,23 +13,33 @@ from functools import cached_property
 class TableKey:
     """Identifies a null distribution.
 
-    Attributes
+    Parameters
     ----------
     statistic : str
         A name in lower-case letters, digits and underscores.
     sample : tuple of int
-        ``(N,)``, or the group sizes in rising order.
+        ``(N,)``, or the group sizes, which are put in rising order.
     sizes : tuple of tuple of int
         Each column's partition size: ``(m,)``, ``(m_x, m_y)``, or ``()`` where it has none.
-    options : tuple of (str, value)
-        The statistic's options, sorted by name.
-    version : int
+    options : tuple of (str, value), optional
+        The statistic's options and the strata, which are sorted by name.
+    version : int, default 1
         The version of the statistic's definition.
+
+    See Also
+    --------
+    NullDB.find : The table for a key.
+    NullTable.key : The key of a table.
+
+    References
+    ----------
+    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and
+    independence tests for univariate random variables. JMLR 17(29), 1-54.
 
     Examples
     --------
-    >>> key = TableKey("ksample", (27, 11), ((2,), (3,), (4,)), (("score", "lr"),))
-    >>> print(key)
+    >>> import nulldb
+    >>> print(nulldb.TableKey("ksample", (27, 11), ((2,), (3,), (4,)), (("score", "lr"),)))
     ksample(score=lr), groups of 11 and 27, m = 2 to 4
     """
 

@@ -24,6 +24,7 @@ class Combined:
         The least p-value over sizes, or for Fisher minus the sum of their logs. With one size it
         is that size's own statistic.
     pvalue : array
+        The p-value of `statistic`, which allows for the choice among sizes.
     pvalue_error : array
         The standard error of `pvalue`; 0 from an enumerated table.
     at_floor : array of bool
@@ -35,9 +36,19 @@ class Combined:
     best : array of int
         The column with the strongest evidence.
 
+    See Also
+    --------
+    NullTable.combine : The method that returns it.
+
+    References
+    ----------
+    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and
+    independence tests for univariate random variables. JMLR 17(29), 1-54.
+
     Examples
     --------
-    >>> table = NullTable.from_replicates([[1, 1], [2, 3], [3, 2]])
+    >>> import nulldb
+    >>> table = nulldb.NullTable.from_replicates([[1, 1], [2, 3], [3, 2]])
     >>> table.combine([[9, 9]], "minp").at_floor
     array([ True])
     """
@@ -54,11 +65,23 @@ class Combined:
 class NullTable:
     """The null distribution of a statistic at each of its partition sizes. Large is extreme.
 
-    Get one from `from_replicates`, `NullDB.find` or ``ddpstat.null_table``.
+    Get one from `from_replicates`, `NullDB.find` or `ddpstat.null_table`.
+
+    See Also
+    --------
+    NullDB : A directory of tables.
+    ddpstat.null_table : The table of a test.
+
+    References
+    ----------
+    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and
+    independence tests for univariate random variables. JMLR 17(29), 1-54.
 
     Examples
     --------
-    >>> table = NullTable.from_replicates(np.arange(198).reshape(99, 2))
+    >>> import nulldb
+    >>> import numpy as np
+    >>> table = nulldb.NullTable.from_replicates(np.arange(198).reshape(99, 2))
     >>> table.pvalues([[190, 500]])
     array([[0.05, 0.01]])
     >>> table.combine([[190, 500]], "minp").pvalue
@@ -79,11 +102,23 @@ class NullTable:
     def from_replicates(
         cls, replicates: ArrayLike, *, key: TableKey | None = None, exact: bool = False
     ) -> "NullTable":
-        """Tabulate B rows of statistics drawn under the null, one column per partition size.
+        """Tabulate statistics that were drawn under the null.
 
-        `exact` says that the rows are every arrangement, once each. Without a `key`, the columns
-        are sizes 2, 3, ... of a statistic that is named after the replicates themselves. Values
-        that agree to 12 digits of a column's largest count as equal.
+        Parameters
+        ----------
+        replicates : array-like
+            B rows, with one column for each partition size. Values that agree to 12 digits of a
+            column's largest count as equal.
+        key : TableKey, optional
+            What they are replicates of. By default the columns are sizes 2, 3, ... of a statistic
+            that is named after the replicates themselves.
+        exact : bool, default False
+            The rows are every arrangement, once each.
+
+        Returns
+        -------
+        NullTable
+            The table, in memory. `NullDB.add` stores it.
         """
         values = np.asarray(replicates, float)
         values = values[:, None] if values.ndim == 1 else values
@@ -135,14 +170,38 @@ class NullTable:
         return f"<NullTable {self.id}: {self.key}, {self.n_resamples:,} {kind}{tail}>"
 
     def pvalues(self, statistics: ArrayLike) -> Floats:
-        """The p-value of each statistic at its own size, in the shape given. NaN gives NaN."""
+        """The p-value of each statistic at its own size.
+
+        Parameters
+        ----------
+        statistics : array-like
+            One row or several, with a column for each of the table's sizes. NaN gives NaN.
+
+        Returns
+        -------
+        array
+            The p-values, in the shape given.
+        """
         values = self._by_column(statistics)
         pvalues = self._curves.singles(self._columns, values)[1]
         pvalues[np.isnan(values)] = np.nan
         return pvalues.T.reshape(np.shape(statistics))
 
     def combine(self, statistics: ArrayLike, method: str = "minp") -> Combined:
-        """One p-value for each row of statistics, by ``"minp"`` or ``"fisher"``."""
+        """One p-value for each row of statistics, over all its sizes.
+
+        Parameters
+        ----------
+        statistics : array-like
+            One row or several, with a column for each of the table's sizes. NaN gives NaN.
+        method : {"minp", "fisher"}, default "minp"
+            Judge a row by its least p-value, or by the product of its p-values.
+
+        Returns
+        -------
+        Combined
+            The p-values, with their errors and best sizes.
+        """
         if method not in COMBINATIONS:
             raise ValueError(f"method must be 'minp' or 'fisher', not {method!r}")
         values = self._by_column(statistics)
@@ -172,7 +231,18 @@ class NullTable:
         )
 
     def quantile(self, q: ArrayLike) -> Floats:
-        """For each size, a value that at least a share `q` of the replicates do not exceed."""
+        """For each size, a value that at least a share `q` of the replicates do not exceed.
+
+        Parameters
+        ----------
+        q : float or array-like
+            Shares from 0 to 1.
+
+        Returns
+        -------
+        array
+            The shape of `q`, with a last axis for the sizes.
+        """
         shares = np.asarray(q, float)
         if not np.all((shares >= 0) & (shares <= 1)):
             raise ValueError(f"q must lie between 0 and 1, not {q!r}")

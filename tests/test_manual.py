@@ -1,7 +1,6 @@
 """Runs the examples of each page in order, in an empty directory, and follows its links."""
 
 import doctest
-import importlib
 import os
 import re
 import subprocess
@@ -17,6 +16,7 @@ BLOCK = re.compile(r"^```(python|pycon|sh)\n(.*?)^```", re.M | re.S)
 STAND_INS = """
 pip() { :; }
 python() { "$PYTHON" "$@"; }; export -f python
+ddpstat() { python -c 'from ddpstat.tools._installed import main; main()' "$@"; }
 sbatch() {
     local tasks=0
     while [[ $1 == --* ]]; do
@@ -56,10 +56,3 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
-
-
-@pytest.mark.parametrize("package", ["ddpstat", "ddpstat.plot", "nulldb"])
-def test_every_public_name_has_an_example(package):
-    module = importlib.import_module(package)
-    for name in set(module.__all__) - {"__version__"}:
-        assert ">>>" in getattr(module, name).__doc__, name

@@ -2,7 +2,9 @@ import itertools
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 import ddpstat
@@ -51,6 +53,7 @@ def test_a_screen_with_no_rows(rng):
     with pytest.warns(ddpstat.ResolutionWarning, match="cannot give a p-value under"):
         found = ddpstat.screen_pairs(rng.normal(size=(7, 5)), max_qvalue=1e-6)
     assert plot.screen(found).get_title().startswith("0 of 10")
+    plot.effects(found).figure.canvas.draw()
 
 
 def test_the_demo(tmp_path, capsys):
@@ -65,3 +68,87 @@ def test_a_rectangular_size_smooths_each_axis_by_its_own(rng):
     wide, tall = (np.reshape(ax.collections[0].get_array(), (30, 30)) for ax in (wide, tall))
     assert np.allclose(wide, tall.T)
     assert abs(np.diff(wide, axis=1)).mean() > abs(np.diff(wide, axis=0)).mean()
+
+
+def points(ax, label):
+    return next(np.asarray(c.get_offsets()) for c in ax.collections if c.get_label() == label)
+
+
+@pytest.fixture(scope="module")
+def counts():
+    """Group a has a shift in "up", a weak one in "weak", and an equal mean in "spread"."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.poisson(4, size=(600, 60))).add_prefix("g")
+    frame["up"] = rng.poisson(np.repeat([12, 4], [200, 400]))
+    frame["weak"] = rng.poisson(np.repeat([5.2, 4], [200, 400]))
+    frame["spread"] = np.append(np.tile([0, 8], 100), np.tile([3, 4, 4, 5], 100))
+    frame["constant"] = 0
+    return frame, np.repeat(["a", "b", "c"], 200)
+
+
+@pytest.fixture(scope="module")
+def markers(counts):
+    with pytest.warns(ddpstat.UntestedWarning, match="constant"):
+        return ddpstat.screen_markers(*counts, n_resamples=5000)
+
+
+def test_effects_draws_one_group_and_marks_what_has_no_trend(markers):
+    ax = plot.effects(markers, group="a", level=0.01)
+    rows = markers.to_frame().query("group == 'a'").set_index("variable")[["trend", "strength"]]
+    assert_allclose(points(ax, "with little trend"), rows.loc[["spread"]])
+    assert_allclose(points(ax, "discoveries"), rows.loc[["up", "weak"]])
+    assert len(points(ax, "others")) == 60
+    named = {text.get_text(): text.xy for text in ax.texts}
+    assert named == {name: tuple(rows.loc[name]) for name in ("up", "weak", "spread")}
+    assert ax.get_title() == "a against the rest: 3 with q ≤ 0.01"
+
+
+def test_effects_of_discoveries_alone_against_a_reference(counts):
+    frame, labels = counts[0].iloc[:400, :-1], np.repeat([1, 2], 200)
+    found = ddpstat.screen_markers(frame, labels, 2, max_qvalue=1e-6, n_resamples=5000)
+    for group in (None, 1, "1"):
+        ax = plot.effects(found, group=group)
+        assert ax.get_title() == "1 against 2: 2 with q ≤ 1e-06"
+        assert len(points(ax, "with little trend")) == 1
+
+
+def test_effects_names_pairs_apart_and_as_written(rng):
+    x = rng.normal(size=30)
+    frame = pd.DataFrame({"$a_$": x, "b": 2 * x, "c": 3 * x})
+    ax = plot.effects(ddpstat.screen_pairs(frame))
+    ax.figure.canvas.draw()
+    assert {text.get_text() for text in ax.texts} == {"$a_$ & b", "$a_$ & c", "b & c"}
+    boxes = [Text.get_window_extent(text) for text in ax.texts]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+def test_effects_says_what_it_cannot_draw(counts, markers):
+    with pytest.raises(ValueError, match=r"one group=\. There are: 'a', 'b', 'c'"):
+        plot.effects(markers)
+    with pytest.raises(ValueError, match="Nearest: 'a'"):
+        plot.effects(markers, group="A")
+    with pytest.raises(ValueError, match="level must be"):
+        plot.effects(markers, group="a", level=5)
+    three = ddpstat.screen_groups(counts[0][["up"]], counts[1], ties="keep")
+    with pytest.raises(ValueError, match="no trend"):
+        plot.effects(three)
+    with pytest.raises(ValueError, match="only with the result of screen_markers"):
+        plot.effects(three, group="a")
+    assert not plt.get_fignums()
+
+
+def test_bounds_are_drawn_as_bounds_and_do_not_move_the_floor(markers):
+    ax = plot.screen(markers)
+    bounds = np.sort(markers.pvalue[markers.is_bound])
+    assert bounds[0] < 1e-40
+    assert_allclose(points(ax, "bounds: at least this high")[:, 1], -np.log10(bounds))
+    assert_allclose(ax.lines[-1].get_ydata(), -np.log10(3 / 5001))  # three sizes
+    assert ax.get_ylim()[1] > -np.log10(bounds[0])
+
+
+def test_a_marker_is_a_discovery_by_its_own_group(markers):
+    # At this level, some p-value that is a discovery in one group is above one that is not.
+    tested = markers.to_frame().dropna(subset="pvalue").sort_values("pvalue")
+    level = tested["qvalue"][tested["qvalue"] < tested["qvalue"].cummax()].iloc[-1]
+    others = tested["pvalue"][tested["qvalue"] > level]
+    assert_allclose(points(plot.screen(markers, level=level), "others")[:, 1], -np.log10(others))

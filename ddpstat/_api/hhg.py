@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ddpstat._api.docstrings import with_shared_text
 from ddpstat._data import distances, inputs
 from ddpstat._data.layout import Layout, check_informative, cross_counts
 from ddpstat._data.strata import Strata, StrataOptions
@@ -17,6 +18,7 @@ from ddpstat._statistics import Options
 from ddpstat._statistics.space import Space
 
 
+@with_shared_text
 def hhg_test(
     x: Any,
     y: Any,
@@ -39,36 +41,39 @@ def hhg_test(
 ) -> Result:
     """Test whether two variables or vectors are independent, by Heller, Heller and Gorfine's test.
 
+    For each ordered pair of points i and j, a 2 by 2 table counts the other points that are as
+    near to i as j is, in `x` and in `y`. The null depends on the data, so each call permutes them.
+
     Parameters
     ----------
     x, y : array-like
-        Rows are observations. Ties need no breaking.
-    metric : {"euclidean", "precomputed"}
-        With "precomputed", both are square matrices of distances.
-    score : {"pearson", "lr"}
-    aggregate : {"sum", "max"}
-        Over the 2 by 2 tables of all ordered pairs of points.
-    min_expected : float
-        With Pearson scores, count a table only if every expected count exceeds this.
-    rng : optional
-        Passed to `numpy.random.default_rng`, to draw the permutations.
-    n_resamples : int, optional
-        The number of permutations, 10,000 by default. If there are no more than this, all are
-        used and the p-value is exact. 0 gives the statistic alone.
-    stop_after : int, optional
-        Stop once this many permutations have reached the statistic, by Besag and Clifford's
-        rule. The p-value stays valid, and a large one comes quickly.
-    nan_policy, workers, executor, progress, force
-        As in `ksample_test`.
+        Rows are observations, paired by position. Ties need no breaking.
+    metric : {"euclidean", "precomputed"}, default "euclidean"
+        With "precomputed", `x` and `y` are square matrices of distances.
+    $hhg_statistic $nan_policy $permutations $workers $executor $progress $force
+    $hhg_strata $covariate $covariate_bins
 
     Returns
     -------
-    Result
+    $hhg_result
+
+    See Also
+    --------
+    hhg_ksample_test : The same for groups.
+    independence_test : For one dimension, with a null table that tests share.
+
+    References
+    ----------
+    $paper
 
     Examples
     --------
+    A point in the plane, and its squared distance from the origin:
+
+    >>> import ddpstat
+    >>> import numpy as np
     >>> points = np.random.default_rng(0).normal(size=(40, 2))
-    >>> hhg_test(points, (points**2).sum(1), n_resamples=999, rng=0).pvalue
+    >>> ddpstat.hhg_test(points, (points**2).sum(1), n_resamples=999, rng=0).pvalue
     0.001
     """
     options = Options(method="hhg", score=score, aggregate=aggregate, min_expected=min_expected)
@@ -82,6 +87,7 @@ def hhg_test(
         return test.run(n_resamples, stop_after, rng, runner, force)
 
 
+@with_shared_text
 def hhg_ksample_test(
     *samples: Any,
     groups: Any = None,
@@ -103,13 +109,42 @@ def hhg_ksample_test(
 ) -> Result:
     """Test whether groups of values or vectors come from one distribution, by HHG.
 
-    Give one sample for each group, or one array with `groups`. A matrix of distances needs
-    `groups`. The options are those of `hhg_test`.
+    This is `hhg_test` with the groups as `y`: two points are at distance 0 if they share a group,
+    and otherwise at 1. The null depends on the data, so each call permutes them.
+
+    Parameters
+    ----------
+    *samples : array-like
+        One sample for each group; or one array, with `groups`. Rows are observations. Ties need
+        no breaking.
+    groups : array-like, optional
+        The group of each row. Labels may be of any type.
+    metric : {"euclidean", "precomputed"}, default "euclidean"
+        With "precomputed", give one square matrix of distances, and `groups`.
+    $hhg_statistic $nan_policy $permutations $workers $executor $progress $force
+    $hhg_strata $covariate $covariate_bins
+
+    Returns
+    -------
+    $hhg_result
+
+    See Also
+    --------
+    hhg_test : The same for two variables.
+    ksample_test : For one dimension, with a null table that tests share.
+
+    References
+    ----------
+    $paper
 
     Examples
     --------
+    Two clouds with one centre and different spreads:
+
+    >>> import ddpstat
+    >>> import numpy as np
     >>> near, far = np.random.default_rng(0).normal(size=(2, 20, 3))
-    >>> hhg_ksample_test(near, 4 * far, n_resamples=999, rng=0).pvalue
+    >>> ddpstat.hhg_ksample_test(near, 4 * far, n_resamples=999, rng=0).pvalue
     0.001
     """
     options = Options(method="hhg", score=score, aggregate=aggregate, min_expected=min_expected)

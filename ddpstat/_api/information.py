@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any
 
+from ddpstat._api.docstrings import with_shared_text
 from ddpstat._data import ranking
 from ddpstat._runtime.checks import check_choice, check_count
 from ddpstat._runtime.parallel import Runner
@@ -12,6 +13,7 @@ from ddpstat._statistics import Options, Sample, Statistic, resolve
 EXACT_TO = 200
 
 
+@with_shared_text
 def mutual_information(
     x: Any,
     y: Any = None,
@@ -30,29 +32,51 @@ def mutual_information(
 ) -> float:
     """Estimate the mutual information of two variables, or of a variable and its groups, in nats.
 
+    The estimate is the mean likelihood ratio score of all partitions of one size, divided by N.
+
     Parameters
     ----------
-    x, y, groups : array-like
-        Give `y` or `groups`.
-    method : {"adp", "ddp"}
-        The partitions to average over, for two variables.
+    x : array-like
+        Numbers, dates or ordered categories.
+    y : array-like, optional
+        The second variable, paired by position. Give this or `groups`.
+    groups : array-like, optional
+        The group of each value of `x`. Labels may be of any type.
+    method : {"adp", "ddp"}, default "adp"
+        For two variables: average over all partitions, or over those that cut at data points.
     m : int, optional
         The partition size. By default about N^(1/3) for two variables, and N^0.4 for groups.
-    atoms : int, None or "auto"
-        For two variables, "auto" is exact to N = 200, and then 40 atoms or 2 m if that is more.
-    correction : "miller-madow" or None
+    atoms : int, None or "auto", default "auto"
+        Cut only at this many evenly spaced ranks. None is exact. For two variables, "auto" is
+        exact to N = 200, and then 40 or 2 m if that is more. For groups it is exact to N = 1,000.
+    correction : "miller-madow" or None, default "miller-madow"
         Take off the bias that comes from the number of cells. The estimate can then fall a
         little below 0.
-    ties, nan_policy, rng, workers, progress, force
-        As in `ksample_test`.
+    ties : {"random", "keep"}, default "random"
+        Break ties at random, or cut only between distinct values.
+    $nan_policy $tie_rng $workers $progress $force
+
+    Returns
+    -------
+    float
+        The estimate in nats, or NaN for a constant variable.
+
+    See Also
+    --------
+    independence_test, ksample_test : Whether there is any dependence.
+
+    References
+    ----------
+    $paper
 
     Examples
     --------
-    Gaussians with correlation 0.6 share 0.223 nats:
+    Gaussians with correlation 0.6 share 0.22 nats:
 
+    >>> import ddpstat
     >>> import numpy as np
     >>> x, noise = np.random.default_rng(0).normal(size=(2, 5000))
-    >>> round(mutual_information(x, 0.6 * x + 0.8 * noise), 1)
+    >>> round(ddpstat.mutual_information(x, 0.6 * x + 0.8 * noise), 1)
     0.2
     """
     if (y is None) == (groups is None):

@@ -3,6 +3,7 @@
 from concurrent.futures import Executor
 from typing import Any
 
+from ddpstat._api.docstrings import with_shared_text
 from ddpstat._data.strata import StrataOptions
 from ddpstat._nulls.request import Request
 from ddpstat._runtime.parallel import Runner
@@ -15,6 +16,7 @@ from ddpstat._screening.start import read_grouped, run_screen
 from ddpstat._statistics import Options, Penalty
 
 
+@with_shared_text
 def screen_markers(
     X: Any,
     groups: Any,
@@ -47,13 +49,57 @@ def screen_markers(
 ) -> ScreenResult:
     """Find each group's markers: the variables that differ, in any way, from the rest.
 
+    Each variable gets `ksample_test` for each group against all other rows, or against one
+    reference group.
+
+    Parameters
+    ----------
+    $matrix $matrix_groups
+    reference : label, optional
+        The group to set every other against. By default each is set against the rest.
+    $multiplicity $m $screen_m_max $score $aggregate $screen_atoms $combine
+    ties : {"keep", "random"}, default "keep"
+        Cut only between distinct values, which finds more in counts; or break ties at random,
+        which lets tests share a stored null table.
+    $screen_nan_policy $rng $screen_depth $tables $workers $executor $progress $force
+    $screen_strata $covariate_bins $layer $checkpoint
+
+    Returns
+    -------
+    ScreenResult
+        One row for each `group` and `variable`, with q-values within each group. `trend` is
+        positive where the group is the larger. Rows also have `mean`, `mean_rest`,
+        `log2_fold_change`, `fraction` and `fraction_rest`. A group too small to test gets NaN.
+
+    See Also
+    --------
+    ScreenResult.to_frame : The rows as a table, with each group's best markers first.
+    ScreenResult.to_anndata : Store the markers for scanpy's plots.
+    screen_groups : One test of all groups for each variable.
+    ddpstat.plot.effects : A picture of one group's markers.
+
+    Notes
+    -----
+    The fold change is log2 of the ratio of the means of the values as given, so give counts or
+    normalised counts and not their logs.
+
+    If the groups are clusters that were found in the same data, the p-values are too small. Use
+    them to rank the markers, and not as evidence that the clusters are real.
+
+    References
+    ----------
+    $paper
+
     Examples
     --------
+    >>> import ddpstat
+    >>> import numpy as np
     >>> X = np.random.default_rng(0).poisson(0.5, size=(300, 20))
     >>> X[:100, 7] *= 5
-    >>> markers = screen_markers(X, np.repeat(["a", "b", "c"], 100)).to_frame()
-    >>> markers.loc[0, ["group", "variable"]].tolist()
-    ['a', np.int64(7)]
+    >>> markers = ddpstat.screen_markers(X, np.repeat(["a", "b", "c"], 100))
+    >>> markers.to_frame()[["group", "variable"]].head(1)
+      group  variable
+    0     a         7
     """
     options = Options(
         m=m, m_max=m_max, score=score, aggregate=aggregate, atoms=atoms, combine=combine, ties=ties

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+from ddpstat._api.docstrings import with_shared_text
 from ddpstat._data import ranking
 from ddpstat._data.designs import scheme_of
 from ddpstat._data.strata import StrataOptions
@@ -16,6 +17,7 @@ from ddpstat._statistics import Options, Penalty, Sample, resolve
 from nulldb import NullTable
 
 
+@with_shared_text
 def ksample_test(
     *samples: Any,
     groups: Any = None,
@@ -42,58 +44,53 @@ def ksample_test(
 ) -> Result:
     """Test whether two or more groups come from one distribution, against any difference.
 
+    The ranked values are cut into m intervals in every possible way, and each table of intervals
+    by groups gets a score. This finds differences in spread and shape as well as shifts.
+
     Parameters
     ----------
-    *samples : array-like
-        One sample for each group; or one array of values, with `groups`.
-    groups : array-like, optional
-        The group of each value. Labels may be of any type.
-    m, m_max : int, optional
-        One partition size or several; or all sizes from 2 to `m_max`. By default `m_max` is a
-        third of the smallest group, within 4 to 150.
-    score : {"lr", "pearson"}
-        The likelihood ratio or Pearson's chi-square of each partition's table of counts.
-    aggregate : {"sum", "max"}
-        How the scores of all partitions of one size are gathered.
-    atoms : int, None or "auto"
-        Cut only at this many evenly spaced ranks. None is exact; "auto" is exact to N = 1,000,
-        and then 256.
-    combine : {"minp", "fisher", "poisson", "binomial", "uniform", "ds"} or Penalty
-        How the sizes become one test.
-    ties : {"random", "keep"}
-        Break ties at random; or cut only between distinct values, with a null by permutation.
-    nan_policy : {"raise", "omit", "propagate"}
-    rng : optional
-        Passed to `numpy.random.default_rng`, to break ties.
-    n_resamples : int, optional
-        The least size of the null table. By default the largest at hand, or else 10,000.
-    min_pvalue : float, optional
-        The table must resolve p-values this small.
-    db : path, list of paths or NullDB, optional
-        Databases to read before the user's cache. By default ``DDPSTAT_DB``.
-    build : bool
-        Build a missing table, or else raise `nulldb.TableNotFoundError`.
-    workers : int, optional
-        Threads. By default every core that the process may use.
-    executor : concurrent.futures.Executor, optional
-        Runs the work of a build in place of the threads.
-    progress : bool, optional
-        Show a bar. By default only for long work, in a terminal or notebook.
-    force : bool
-        Go ahead with work that would take hours or exhaust memory.
+    $samples $m $ksample_m_max $score $aggregate $ksample_atoms $combine $ties $nan_policy $rng
+    $depth $tables $workers $executor $progress $force $strata $covariate $covariate_bins
 
     Returns
     -------
-    Result
+    $test_result
+
+    See Also
+    --------
+    ksample_statistic : The statistic without a p-value.
+    screen_groups, screen_markers : This test for every column of a matrix.
+    hhg_ksample_test : For vectors and distances.
+    ddpstat.plot.groups : A picture of where the groups differ.
+
+    Notes
+    -----
+    With several samples, `strata` and `covariate` follow their values laid end to end.
+
+    References
+    ----------
+    $paper
 
     Examples
     --------
     Two groups with one centre and different spreads:
 
+    >>> import ddpstat
     >>> narrow, wide = [-3, -2, -1, 1, 2, 3], [-30, -20, -10, 10, 20, 30]
-    >>> result = ksample_test(narrow, wide)
+    >>> result = ddpstat.ksample_test(narrow, wide)
     >>> result.pvalue < 0.05, result.m_best
     (True, 4)
+
+    Groups that differ only because they come mostly from different batches:
+
+    >>> import numpy as np
+    >>> batch = np.repeat([0, 1], 40)
+    >>> arm = np.repeat(["a", "b", "a", "b"], [32, 8, 8, 32])
+    >>> counts = np.random.default_rng(0).poisson(1 + 5 * batch)
+    >>> ddpstat.ksample_test(counts, groups=arm, ties="keep").pvalue < 0.05
+    True
+    >>> ddpstat.ksample_test(counts, groups=arm, ties="keep", strata=batch).pvalue < 0.05
+    False
     """
     options = Options(
         m=m, m_max=m_max, score=score, aggregate=aggregate, atoms=atoms, combine=combine, ties=ties
@@ -105,6 +102,7 @@ def ksample_test(
         return run_test(observed, combine, request, runner, rng)
 
 
+@with_shared_text
 def independence_test(
     x: Any,
     y: Any,
@@ -135,41 +133,39 @@ def independence_test(
 ) -> Result:
     """Test whether two variables are independent, against any kind of dependence.
 
+    The ranks of both are cut into m intervals in every possible way, and each m by m table of
+    counts gets a score. This finds curves, waves and clusters as well as trends.
+
     Parameters
     ----------
-    x, y : array-like
-        Paired by position.
-    method : {"adp", "ddp", "hhg"}
-        All partitions of the ranks; those that cut at data points; or HHG on ranks.
-    m, m_max : int, optional
-        One partition size or several; or all sizes from 2 to `m_max`. By default `m_max` is the
-        root of N, within 2 to 20.
-    score : {"lr", "pearson"}
-        By default "lr", and "pearson" for HHG.
-    rectangular : bool
-        For ADP, use every m_x by m_y and not only m by m. `m` may then list pairs.
-    atoms : int, None or "auto"
-        For ADP, cut only at this many evenly spaced ranks. None is exact; "auto" is exact to
-        N = 100, and then 40.
-    min_expected : float
-        For HHG and maxima with Pearson scores, count a table only if every expected count
-        exceeds this.
-    aggregate, combine, ties, nan_policy, rng, n_resamples, min_pvalue, db, build
-        As in `ksample_test`.
-    workers, executor, progress, force
-        As in `ksample_test`.
+    $pair $method $m $pair_m_max $pair_score $aggregate $rectangular $pair_atoms $min_expected
+    $combine $ties $nan_policy $rng $depth $tables $workers $executor $progress $force
+    $strata $covariate $covariate_bins
 
     Returns
     -------
-    Result
+    $test_result
+
+    See Also
+    --------
+    independence_statistic : The statistic without a p-value.
+    screen_pairs : This test for every pair of columns of a matrix.
+    hhg_test : For vectors and distances.
+    ddpstat.plot.dependence : A picture of where the dependence lies.
+
+    References
+    ----------
+    $paper
 
     Examples
     --------
-    A parabola, which has no rank correlation:
+    A parabola, which has next to no rank correlation:
 
+    >>> import ddpstat
     >>> x = [i - 14.4 for i in range(30)]
-    >>> independence_test(x, [value**2 for value in x]).pvalue < 0.001
-    True
+    >>> result = ddpstat.independence_test(x, [value**2 for value in x])
+    >>> result.pvalue < 0.001, abs(result.trend) < 0.1
+    (True, True)
     """
     options = Options(
         method=method,
@@ -190,6 +186,7 @@ def independence_test(
         return run_test(observed, combine, request, runner, rng)
 
 
+@with_shared_text
 def ksample_statistic(
     *samples: Any,
     groups: Any = None,
@@ -210,11 +207,33 @@ def ksample_statistic(
 ) -> StatisticResult:
     """The statistic of `ksample_test` at each partition size, with no p-value.
 
+    Parameters
+    ----------
+    $samples $m $ksample_m_max $score $aggregate $ksample_atoms $ties $nan_policy $tie_rng
+    $workers $progress $force $strata $covariate $covariate_bins
+
+    Returns
+    -------
+    $statistic_result
+
+    See Also
+    --------
+    ksample_test : The test.
+    null_table : The null distribution of these values.
+
+    References
+    ----------
+    $paper
+
     Examples
     --------
-    >>> result = ksample_statistic([1, 2, 3], [4, 5, 6], m=2, score="pearson", aggregate="max")
-    >>> result.values
-    array([6.])
+    One cut parts these groups, and Pearson's chi-square of that table is N:
+
+    >>> import ddpstat
+    >>> low, high = [1, 2, 3], [4, 5, 6]
+    >>> result = ddpstat.ksample_statistic(low, high, m=2, score="pearson", aggregate="max")
+    >>> result.values, result.partition().x
+    (array([6.]), array([3.5]))
     """
     options = Options(m=m, m_max=m_max, score=score, aggregate=aggregate, atoms=atoms, ties=ties)
     within = StrataOptions(strata, covariate, covariate_bins)
@@ -223,6 +242,7 @@ def ksample_statistic(
         return StatisticResult(**common_fields(observed), values=observed.evaluate(runner, force))
 
 
+@with_shared_text
 def independence_statistic(
     x: Any,
     y: Any,
@@ -247,10 +267,31 @@ def independence_statistic(
 ) -> StatisticResult:
     """The statistic of `independence_test` at each partition size, with no p-value.
 
+    Parameters
+    ----------
+    $pair $method $m $pair_m_max $pair_score $aggregate $rectangular $pair_atoms $min_expected
+    $ties $nan_policy $tie_rng $workers $progress $force $strata $covariate $covariate_bins
+
+    Returns
+    -------
+    $statistic_result
+
+    See Also
+    --------
+    independence_test : The test.
+    mutual_information : The same sum at one size, corrected for its bias.
+    null_table : The null distribution of these values.
+
+    References
+    ----------
+    $paper
+
     Examples
     --------
-    >>> independence_statistic(range(6), range(6), m_max=3, rectangular=True).m.tolist()
-    [[2, 2], [2, 3], [3, 2], [3, 3]]
+    >>> import ddpstat
+    >>> result = ddpstat.independence_statistic(range(6), range(6), m_max=3, rectangular=True)
+    >>> result.m.tolist(), result.values.shape
+    ([[2, 2], [2, 3], [3, 2], [3, 3]], (4,))
     """
     options = Options(
         method=method,
@@ -269,6 +310,7 @@ def independence_statistic(
         return StatisticResult(**common_fields(observed), values=observed.evaluate(runner, force))
 
 
+@with_shared_text
 def null_table(
     *,
     n: int | None = None,
@@ -292,16 +334,57 @@ def null_table(
     force: bool = False,
     stratum_sizes: Sequence[int] | Sequence[Sequence[int]] | None = None,
 ) -> NullTable:
-    """The table that `independence_test` on `n` points, or `ksample_test` on these groups, uses.
+    """Find or build the null table that a test with these sizes and options uses.
 
-    The options are those of the test. With a penalty, the table has one more column, the last,
-    for the penalised score.
+    A test does this by itself. Call it to build a table ahead of the data, or to look up
+    statistics. Give one of `n`, `group_sizes` and `stratum_sizes`.
+
+    Parameters
+    ----------
+    n : int, optional
+        The number of points, for the table of `independence_test`.
+    group_sizes : list of int, optional
+        The size of each group, in any order, for the table of `ksample_test`.
+    $method $m
+    m_max : int, optional
+        Use every size from 2 to this. By default the root of `n`, within 2 to 20; or a third of
+        the smallest group, within 4 to 150.
+    $pair_score $aggregate $rectangular
+    atoms : int, None or "auto", default "auto"
+        Cut only at this many evenly spaced ranks. None is exact. For ADP, "auto" is exact to
+        N = 100, and then 40. For groups it is exact to N = 1,000, and then 256. With strata it
+        is 40 or 256.
+    $min_expected $combine $depth $tables $workers $executor $progress $force
+    stratum_sizes : list of int, or list of lists of int, optional
+        For a test within strata, with no ties: the size of each stratum, for independence; or for
+        each stratum the size of every group, in one order.
+
+    Returns
+    -------
+    nulldb.NullTable
+        One column for each partition size. With a penalty there is one more, the last, for the
+        penalised score.
+
+    See Also
+    --------
+    ksample_statistic, independence_statistic : The values to look up in it.
+    nulldb.NullDB : A directory of tables.
+
+    References
+    ----------
+    $paper
 
     Examples
     --------
-    >>> table = null_table(group_sizes=(4, 6))
+    Groups of 4 and 6 have 210 arrangements, and two of them part the groups fully:
+
+    >>> import ddpstat
+    >>> table = ddpstat.null_table(group_sizes=(4, 6))
     >>> table.exact, table.n_resamples
     (True, 210)
+    >>> values = ddpstat.ksample_statistic(range(4), range(4, 10)).values
+    >>> (210 * table.combine([values]).pvalue).round()
+    array([2.])
     """
     options = Options(
         method=method,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ddpstat._api.docstrings import with_shared_text
 from ddpstat._data.ranking import warn_of_stray_groups
 from ddpstat._data.strata import StrataOptions
 from ddpstat._nulls.request import Request
@@ -17,6 +18,7 @@ from ddpstat._screening.start import plan_pairs, read_grouped, run_screen
 from ddpstat._statistics import Options, Penalty
 
 
+@with_shared_text
 def screen_groups(
     X: Any,
     groups: Any,
@@ -50,29 +52,36 @@ def screen_groups(
 
     Parameters
     ----------
-    X : array, DataFrame or SciPy sparse matrix
-        Rows are observations and columns are variables. Missing values are dropped column by
-        column. A column that is then constant or too short gets NaN.
-    groups : array-like
-        The group of each row. Rows without one are dropped.
-    correction : {"bh", "by", "bonferroni"}
-        Benjamini-Hochberg, Benjamini-Yekutieli or Bonferroni q-values.
-    max_qvalue : float, optional
-        Return only the rows with a q-value up to this, and hold no others in memory.
-    n_resamples, min_pvalue : optional
-        By default the table is as deep as the number of tests calls for, where that is cheap.
-
-    The other options are those of `ksample_test`.
+    $matrix $matrix_groups $multiplicity $m $screen_m_max $score $aggregate $screen_atoms
+    $combine $ties
+    $screen_nan_policy $rng $screen_depth $tables $workers $executor $progress $force
+    $screen_strata $covariate_bins $layer $checkpoint
 
     Returns
     -------
     ScreenResult
+        One row for each `variable`, in input order, with its `pvalue`, `qvalue`, `strength` and,
+        for two groups, `trend`. A column that is constant or too short gets NaN.
+
+    See Also
+    --------
+    screen_markers : Each group against the rest.
+    screen_pairs : Every pair of columns.
+    ddpstat.plot.effects, ddpstat.plot.screen : Pictures of the result.
+
+    References
+    ----------
+    $paper
 
     Examples
     --------
+    One variable of twenty has more spread in the first group:
+
+    >>> import ddpstat
+    >>> import numpy as np
     >>> X = np.random.default_rng(0).normal(size=(40, 20))
     >>> X[:20, 7] *= 20
-    >>> screen_groups(X, [0] * 20 + [1] * 20, max_qvalue=0.01).variable
+    >>> ddpstat.screen_groups(X, [0] * 20 + [1] * 20, max_qvalue=0.01).variable
     array([7])
     """
     options = Options(
@@ -102,6 +111,7 @@ def screen_groups(
     return ScreenResult(**fields, _names=names)
 
 
+@with_shared_text
 def screen_pairs(
     X: Any,
     Y: Any = None,
@@ -136,24 +146,50 @@ def screen_pairs(
 ) -> ScreenResult:
     """Run `independence_test` on every pair of columns, and correct for their number.
 
+    For millions of pairs use ``score="pearson", atoms=None``, which runs as matrix products.
+
     Parameters
     ----------
-    X, Y : array, DataFrame or SciPy sparse matrix
-        Rows are observations and columns are variables. With `Y`, each column of `X` is tested
-        against each of `Y`. Missing values are dropped pair by pair.
-
-    The other options are those of `screen_groups` and `independence_test`. For millions of pairs
-    use ``score="pearson", atoms=None``, which runs as matrix products.
+    $matrix
+    Y : array, data frame, sparse matrix or AnnData, optional
+        Other variables of the same rows. Each column of `X` is then tested against each of these.
+    $multiplicity $method $m
+    m_max : int, optional
+        Use every size from 2 to this. With ties kept the default is 4. With ties broken it is the
+        root of N, within 2 to 20. A maximum goes only to 3 for ADP and 4 for DDP.
+    $pair_score $aggregate $rectangular
+    atoms : int, None or "auto", default "auto"
+        For ADP, cut only at this many evenly spaced ranks, which is quicker and as valid. None is
+        exact. With ties kept "auto" is 12. With ties broken it is exact to N = 100, and then 40;
+        with strata it is 40.
+    $min_expected $combine $ties
+    $screen_nan_policy $rng $screen_depth $tables $workers $executor $progress $force
+    $screen_strata $covariate_bins $layer $checkpoint
 
     Returns
     -------
     ScreenResult
+        One row for each pair, `first` and `second`, with its `pvalue`, `qvalue`, `strength` and
+        `trend`. A pair that is too short, or has a constant variable, gets NaN.
+
+    See Also
+    --------
+    screen_groups : Every column against groups.
+    ddpstat.plot.effects, ddpstat.plot.screen : Pictures of the result.
+
+    References
+    ----------
+    $paper
 
     Examples
     --------
+    One variable is the square of another:
+
+    >>> import ddpstat
+    >>> import numpy as np
     >>> X = np.random.default_rng(1).normal(size=(30, 6))
     >>> X[:, 4] = X[:, 1] ** 2
-    >>> found = screen_pairs(X, max_qvalue=0.01)
+    >>> found = ddpstat.screen_pairs(X, max_qvalue=0.01)
     >>> found.first, found.second
     (array([1]), array([4]))
     """

@@ -27,10 +27,19 @@ class Partition:
     points : array of int
         For DDP and HHG, the rows of the input that define the partition.
 
+    See Also
+    --------
+    Result.partition, StatisticResult.partition : The methods that return it.
+
+    References
+    ----------
+    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and
+    independence tests for univariate random variables. JMLR 17(29), 1-54.
+
     Examples
     --------
-    >>> from ddpstat import ksample_statistic
-    >>> ksample_statistic([1, 2, 8, 9], [4, 5, 6], aggregate="max").partition(3).x
+    >>> import ddpstat
+    >>> ddpstat.ksample_statistic([1, 2, 8, 9], [4, 5, 6], aggregate="max").partition(3).x
     array([3., 7.])
     """
 
@@ -66,22 +75,45 @@ class StatisticResult(_Common):
     m : array of int
         The sizes; for rectangular partitions, rows of (m_x, m_y).
     values : array
-        A sum is the mean score over partitions, divided by N. A maximum is the raw score.
+        The statistic at each size. A sum is the mean score over partitions, divided by N. A
+        maximum, and HHG's sum, are raw scores.
     n : int
+        The points used. Those of strata that were left out do not count.
     options : dict
-        The statistic's options, as resolved.
+        The statistic's options, with every default filled in.
+
+    See Also
+    --------
+    ksample_statistic, independence_statistic : The functions that return it.
+
+    References
+    ----------
+    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and
+    independence tests for univariate random variables. JMLR 17(29), 1-54.
 
     Examples
     --------
-    >>> from ddpstat import independence_statistic
-    >>> independence_statistic(range(9), [4, 3, 2, 1, 0, 5, 6, 7, 8]).m
-    array([2, 3])
+    >>> import ddpstat
+    >>> result = ddpstat.independence_statistic(range(9), [4, 3, 2, 1, 0, 5, 6, 7, 8])
+    >>> result.m, result.values.shape
+    (array([2, 3]), (2,))
     """
 
     values: Floats
 
     def partition(self, m: int | tuple[int, int] | None = None) -> Partition:
-        """For a maximum, the best partition of size `m`; by default, of the largest size."""
+        """The partition that attains a maximum. It needs ``aggregate="max"``.
+
+        Parameters
+        ----------
+        m : int or (int, int), optional
+            One of the result's sizes. By default the largest.
+
+        Returns
+        -------
+        Partition
+            The cut points, in the data's own units.
+        """
         return self._partition_at(self.m[-1] if m is None else m)
 
 
@@ -94,28 +126,60 @@ class Result(_Common):
     statistic : float
         The least p-value over sizes; for Fisher, minus the sum of their logs; for a penalty, the
         penalised score. With one size, that size's own statistic.
-    pvalue, pvalue_error : float
-        The p-value, and its standard error from sampling the null.
+    pvalue : float
+        The p-value to report. It allows for the choice among sizes.
+    pvalue_error : float
+        Its standard error from sampling the null, or 0 if every arrangement was counted.
     at_floor : bool
         The p-value is the smallest that the table can give.
     is_tail_estimate : bool
-        The p-value comes from rare-event sampling; see `min_pvalue`.
-    m, statistics, pvalues : array
-        The partition sizes, and the statistic and p-value of each by itself.
+        The p-value comes from rare-event sampling, which ``min_pvalue`` asks for.
+    m : array of int
+        The partition sizes; for rectangular partitions, rows of (m_x, m_y).
+    statistics, pvalues : array
+        The statistic and p-value of each size by itself.
     m_best : int or (int, int)
         The size with the strongest evidence. None if the result is NaN.
-    n, n_resamples : int
-        The points used, and the size of the null table.
+    n : int
+        The points used. Those of strata that were left out do not count.
+    n_resamples : int
+        The size of the null table.
     options : dict
-        The statistic's options, as resolved.
+        The statistic's options, with every default filled in.
     table_id : str or None
         The id of the stored null table, if the test used one.
+    strength : float
+        The largest excess, over sizes, of the statistic over its null mean. For likelihood ratio
+        sums it is in nats. It keeps growing after the p-value has reached its floor. NaN for
+        `hhg_test` and `hhg_ksample_test`.
+    trend : float
+        The monotone part, from -1 to 1, on mid-ranks within strata. For a pair it is Spearman's
+        rho. For two groups it is 2 AUC - 1, positive when the later group is the larger, in the
+        order of the arguments, of the categories, or else of the sorted labels. NaN for more
+        groups, and for `hhg_test` and `hhg_ksample_test`.
+    pvalue_bound : float
+        A proven upper bound on the exact p-value, which needs no resampling. It is loose, but for
+        a strong effect it lies far below the floor. NaN except for K-sample and ADP sums of
+        likelihood ratios, with one size or min-p.
+
+    See Also
+    --------
+    ksample_test, independence_test, hhg_test, hhg_ksample_test : The functions that return it.
+    ddpstat.plot.pvalues : A picture of the p-value at each size.
+
+    References
+    ----------
+    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and
+    independence tests for univariate random variables. JMLR 17(29), 1-54.
 
     Examples
     --------
-    >>> from ddpstat import ksample_test
-    >>> ksample_test([1, 2, 3, 4, 5], [6, 7, 8, 9, 10])
+    >>> import ddpstat
+    >>> result = ddpstat.ksample_test([1, 2, 3, 4, 5], [6, 7, 8, 9, 10])
+    >>> result
     Result(statistic=0.007937, pvalue=0.007937, m_best=..., n=10, n_resamples=252, at_floor=True)
+    >>> round(result.trend, 6)
+    1.0
     """
 
     statistic: float
@@ -141,7 +205,18 @@ class Result(_Common):
         )
 
     def partition(self, m: int | tuple[int, int] | None = None) -> Partition:
-        """For a maximum, the best partition of size `m`; by default, of `m_best`."""
+        """The partition that attains a maximum. It needs ``aggregate="max"``.
+
+        Parameters
+        ----------
+        m : int or (int, int), optional
+            One of the result's sizes. By default `m_best`.
+
+        Returns
+        -------
+        Partition
+            The cut points, in the data's own units.
+        """
         return self._partition_at(self.m_best if m is None else m)
 
 

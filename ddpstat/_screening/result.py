@@ -30,15 +30,33 @@ class ScreenResult:
         For markers, the group that the row sets against the rest. Rows go group by group.
     n : array of int
         The observations that the test used.
-    statistic, pvalue, pvalue_error, at_floor, is_tail_estimate : array
-        As in `Result`. A test that was skipped has NaN.
+    statistic : array
+        The least p-value over sizes; for Fisher, minus the sum of their logs; for a penalty, the
+        penalised score. With one size, that size's own statistic.
+    pvalue : array
+        The p-value, which allows for the choice among sizes. NaN for a test that was skipped.
     qvalue : array
         The p-value corrected for the number of tests; for markers, within the group.
     m_best : array of int
         The size with the strongest evidence, or 0 for a test that was skipped. For rectangular
         partitions, rows of (m_x, m_y).
-    strength, trend, pvalue_bound : array
-        As in `Result`. For markers, `trend` is positive where the group is the larger.
+    at_floor : array of bool
+        Resampling could not tell a smaller p-value from this one. Rank such tests by `strength`.
+    pvalue_error : array
+        The standard error from sampling the null. 0 if it was exact, and NaN for a bound.
+    is_tail_estimate : array of bool
+        The p-value comes from rare-event sampling.
+    strength : array
+        The largest excess, over sizes, of the statistic over its null mean. For likelihood ratio
+        sums it is in nats. It keeps growing after the p-value has reached its floor.
+    trend : array
+        The monotone part, from -1 to 1, on mid-ranks within strata. For a pair it is Spearman's
+        rho. For two groups it is 2 AUC - 1, positive when the later group is the larger, in the
+        order of the categories or else of the sorted labels. For markers it is positive where the
+        group is the larger. NaN for three groups or more.
+    pvalue_bound : array
+        A proven upper bound on the exact p-value. NaN except for K-sample and ADP sums of
+        likelihood ratios, with one size or min-p.
     is_bound : array of bool
         The p-value is `pvalue_bound`, so the exact one is at most this. It happens only with ties
         kept, and `to_frame` has the column only then.
@@ -61,13 +79,22 @@ class ScreenResult:
     See Also
     --------
     screen_groups, screen_pairs, screen_markers : The functions that return it.
+    ddpstat.plot.effects, ddpstat.plot.screen : Pictures of it.
+
+    References
+    ----------
+    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and
+    independence tests for univariate random variables. JMLR 17(29), 1-54.
 
     Examples
     --------
-    >>> from ddpstat import screen_pairs
-    >>> result = screen_pairs(np.random.default_rng(0).normal(size=(7, 3)))
+    >>> import ddpstat
+    >>> import numpy as np
+    >>> result = ddpstat.screen_pairs(np.random.default_rng(0).normal(size=(7, 3)))
     >>> len(result), result.first, result.second
     (3, array([0, 0, 1]), array([1, 2, 2]))
+    >>> result.to_frame().columns[:6].tolist()
+    ['first', 'second', 'n', 'statistic', 'pvalue', 'qvalue']
     """
 
     n: Ints
@@ -184,7 +211,7 @@ class ScreenResult:
         adata : anndata.AnnData
             It gains ``uns[key]``. If no column of ``obs`` holds the groups as categories or text,
             it also gains ``obs[key + "_groups"]``.
-        key : str
+        key : str, default "rank_genes_groups"
             The name of the entry, which scanpy's functions take as ``key``.
         """
         if self._origin is None:

@@ -23,17 +23,31 @@ PENALTIES = ("poisson", "binomial", "uniform", "ds")
 class Penalty:
     """A penalty on the partition size with its parameter, to pass as `combine`.
 
+    The test's statistic is then the largest, over sizes, of the likelihood ratio score plus the log
+    of a prior for the size.
+
     Parameters
     ----------
     name : {"poisson", "binomial", "uniform", "ds"}
+        The prior. "ds", dynamic slicing, goes only with the K-sample maximum.
     parameter : float, optional
         The Poisson rate (default sqrt N), the binomial p (0.119), or the dynamic slicing
         lambda (1). The uniform prior has none.
 
+    See Also
+    --------
+    ksample_test, independence_test : The tests that take it.
+
+    References
+    ----------
+    Heller, Heller, Kaufman, Brill and Gorfine (2016). Consistent distribution-free K-sample and
+    independence tests for univariate random variables. JMLR 17(29), 1-54.
+
     Examples
     --------
-    >>> from ddpstat import ksample_test
-    >>> test = ksample_test(range(6), range(6, 12), aggregate="max", combine=Penalty("ds", 0.9))
+    >>> import ddpstat
+    >>> penalty = ddpstat.Penalty("ds", 0.9)
+    >>> test = ddpstat.ksample_test(range(6), range(6, 12), aggregate="max", combine=penalty)
     >>> test.m_best, test.options["combine"]
     (2, Penalty(name='ds', parameter=0.9))
     """

@@ -104,7 +104,7 @@ def test_effects_draws_one_group_and_marks_what_has_no_trend(markers):
 
 
 def test_effects_of_discoveries_alone_against_a_reference(counts):
-    frame, labels = counts[0].iloc[:400, :-1], np.repeat([1, 2], 200)
+    frame, labels = counts[0].iloc[:400].drop(columns=["weak", "constant"]), np.repeat([1, 2], 200)
     found = ddpstat.screen_markers(frame, labels, 2, max_qvalue=1e-6, n_resamples=5000)
     for group in (None, 1, "1"):
         ax = plot.effects(found, group=group)

@@ -1,7 +1,6 @@
 """From a file, and perhaps a sample sheet, to what a screen takes."""
 
 import os
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
@@ -31,7 +30,10 @@ class Dataset:
     strata: list[Labels]
     covariate: Floats | str | None  # Or "total", for each observation's sum.
     notes: list[str]  # One line for each thing that was set aside, renamed or assumed.
-    close: Callable[[], None]  # Releases the file behind an AnnData.
+    files: ExitStack  # Use `values` within it. It then closes the file behind an AnnData.
+
+    def close(self) -> None:
+        self.files.close()
 
     @property
     def groups(self) -> Array | None:
@@ -79,7 +81,7 @@ def read_dataset(path: str | os.PathLike[str], **flags: Any) -> Dataset:
             strata=strata,
             covariate=_covariate(options, sources, notes),
             notes=notes,
-            close=files.pop_all().close,
+            files=files.pop_all(),
         )
 
 

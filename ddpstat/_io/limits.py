@@ -15,6 +15,7 @@ CELLS = 10**9
 STORED_VALUES = 2 * 10**9
 
 WORKBOOK_BYTES = 2 * 10**9
+WORKBOOK_PIECE_BYTES = 5 * 10**7
 WORKBOOK_CELLS = 5 * 10**7
 WORKBOOK_ROWS = 1 << 20  # Excel's own limit.
 # A real sheet's XML packs about tenfold, and deflate can reach a thousandfold.

@@ -5,7 +5,6 @@ import dataclasses
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -39,6 +38,8 @@ def _parser() -> _command.Parser:
     flag = parser.add_argument_group("the design").add_argument
     flag("--samples", metavar="SHEET", help="a sample sheet, which holds the following columns")
     flag("--groups", metavar="COLUMN", help="test each variable against these labels")
+    flag("--markers", action="store_true", help="test each group against the rest")
+    flag("--reference", metavar="LABEL", help="with --markers, against this group instead")
     flag("--strata", metavar="COLUMN", help="compare only within these batches", **several)
     flag("--covariate", metavar="COLUMN", help="and within bins of this number, or of 'total'")
     flag("--covariate-bins", type=_command.count, metavar="N", help="(one for 40 observations)")
@@ -67,6 +68,10 @@ def _parser() -> _command.Parser:
 
 
 def _check_flags(flags: argparse.Namespace) -> None:
+    if flags.markers and flags.groups is None:
+        raise ValueError("--markers needs --groups")
+    if flags.reference is not None and not flags.markers:
+        raise ValueError("--reference needs --markers")
     if flags.covariate_bins is not None and flags.covariate is None:
         raise ValueError("--covariate-bins needs --covariate")
     for name, default in _ONLY_FOR_PAIRS.items():
@@ -80,7 +85,8 @@ def _run(flags: argparse.Namespace) -> None:
     _io.check_writable(flags.output)
     _io.check_not_input(flags.output, [*_io.files_of(flags.file), flags.samples or flags.file])
     reading = {each.name: getattr(flags, each.name) for each in dataclasses.fields(_io.ReadOptions)}
-    with closing(_io.read_dataset(flags.file, **reading)) as data:
+    data = _io.read_dataset(flags.file, **reading)
+    with data.files:
         for note in data.notes:
             say(note)
         if flags.nan_policy == "raise":
@@ -111,7 +117,11 @@ def _screen(data: _io.Dataset, flags: argparse.Namespace, executor: Any) -> Scre
         return ddpstat.screen_pairs(data.values, **options)
     options = {name: value for name, value in options.items() if name not in _ONLY_FOR_PAIRS}
     options["score"] = flags.score or "lr"
-    return ddpstat.screen_groups(data.values, data.labels.values(), **options)
+    if not flags.markers:
+        return ddpstat.screen_groups(data.values, data.labels.values(), **options)
+    if flags.reference is not None:
+        options["reference"] = data.labels.value_of("--reference", flags.reference)
+    return ddpstat.screen_markers(data.values, data.labels.values(), **options)
 
 
 def _chunks(result: ScreenResult, data: _io.Dataset) -> Iterator[list[Array]]:

@@ -124,6 +124,21 @@ def test_gzip_that_shrank_too_much_is_not_unpacked(tmp_path, monkeypatch):
         read_dataset(tmp_path / "data")
 
 
+@pytest.mark.parametrize(
+    ("write", "cause"),
+    [
+        (workbook_with(SHEET, b"</sheetData>", b"<row></row>", 2 * 10**6), "more rows in a sheet"),
+        (workbook_with("xl/styles.xml", b"</styleSheet>", b"<a/>", 15 * 10**6), "xl/styles.xml"),
+    ],
+)
+def test_a_workbook_is_measured_before_it_is_parsed(tmp_path, monkeypatch, write, cause):
+    write(tmp_path / "data")
+    monkeypatch.setattr(limits, "WORKBOOK_RATIO", 10**4)
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(ValueError, match=cause):
+        read_dataset(tmp_path / "data")
+
+
 def test_the_manual_states_the_limits():
     page = (Path(__file__).parents[2] / "docs" / "input-files.md").read_text("utf-8")
     section = page.partition("## Limits")[2]

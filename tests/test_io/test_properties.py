@@ -138,13 +138,22 @@ def test_damage_gives_a_table_or_a_clear_error(tmp_path, write):
         files.tenx_folder(path := tmp_path / "unpacked", version=2)
     targets = sorted(path.iterdir()) if path.is_dir() else [path]
     flags = {"groups": "arm"} if write in files.LABELLED else {}
+    trials = 20 if write is files.h5ad else 100  # Each reading of an .h5ad file starts a process.
     draw, refused = random.Random(0), 0
-    for _ in range(100):
+    for _ in range(trials):
         target = draw.choice(targets)
         target.write_bytes(damaged(draw, sound := target.read_bytes()))
         refused += is_refused(path, **flags)
         target.write_bytes(sound)
-    assert refused >= 20
+    assert refused >= trials / 5
+
+
+def test_damage_that_crashes_hdf5_itself(tmp_path):
+    files.h5ad(path := tmp_path / "data")
+    string_type = b"encoding-version" + bytes(8) + b"\x19\x01"
+    assert string_type in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(string_type, string_type[:-1] + b"\xff"))
+    assert is_refused(path)
 
 
 def test_damage_inside_a_workbook(tmp_path):

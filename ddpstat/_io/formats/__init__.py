@@ -4,8 +4,6 @@ import os
 from contextlib import ExitStack
 from typing import BinaryIO
 
-import h5py
-
 from ..conventions import declare_layout
 from ..encoding import as_utf8
 from ..errors import damage_means
@@ -13,7 +11,7 @@ from ..matrix import Matrix
 from ..options import ReadOptions
 from ..source import opened, start_of, text_bytes, unpacked
 from ..table import Table, find_table
-from . import delimited, gct, geo, h5ad, parquet, tenx, workbook
+from . import delimited, gct, geo, h5ad, hdf5, parquet, tenx, workbook
 
 _SIGNATURES = {
     b"PK\x03\x04": "workbook",
@@ -60,14 +58,14 @@ def read_any(
         if kind not in ("text", "10x"):
             file = stack.enter_context(unpacked(file))
         if kind == "hdf5":
-            # HDF5's own locks fail on NFS and read-only mounts. A Python file object has none.
-            with damage_means("the HDF5 file is cut short or damaged; copy it again"):
-                store = stack.enter_context(h5py.File(file, "r"))
+            store = stack.enter_context(hdf5.open_store(file))
+            with damage_means(hdf5.DAMAGED):
                 kind = "h5ad" if "obs" in store and "var" in store else "10x HDF5"
         _check_flags(kind, options)
         if kind == "h5ad":
-            matrix = h5ad.read_h5ad(store, options, notes)
+            matrix = h5ad.read_h5ad(file, store, options, notes)
             files.enter_context(stack.pop_all())
+            files.enter_context(hdf5.explaining_late_damage(os.fspath(path)))
             return matrix
         if kind == "10x HDF5":
             return tenx.read_hdf5(store, options, notes)

@@ -1,7 +1,7 @@
 """AnnData files. The matrix stays on disk, and `obs` holds the samples' annotations."""
 
 import warnings
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 
@@ -14,6 +14,7 @@ from ..matrix import Matrix, SampleNames, not_excluded
 from ..names import distinct_names, not_found
 from ..notes import listing
 from ..options import ReadOptions
+from .hdf5 import try_elsewhere
 
 _DAMAGED = (
     "the .h5ad file is damaged, or this version of anndata cannot read it; copy it again, or "
@@ -21,7 +22,7 @@ _DAMAGED = (
 )
 
 
-def read_h5ad(store: Any, options: ReadOptions, notes: list[str]) -> Matrix:
+def read_h5ad(file: BinaryIO, store: Any, options: ReadOptions, notes: list[str]) -> Matrix:
     """Open one matrix of the file. anndata's own backed mode would load every layer whole."""
     anndata, pandas = require("anndata", "cells"), require("pandas", "cells")
     with damage_means(_DAMAGED), warnings.catch_warnings():
@@ -31,7 +32,9 @@ def read_h5ad(store: Any, options: ReadOptions, notes: list[str]) -> Matrix:
                 "the file is in the format before anndata 0.7; load it and write it again"
             )
         stored = _stored_matrix(store, options.layer)
+        try_elsewhere(file, ["obs", "var", stored.name])
         if isinstance(stored, h5py.Group):
+            _check_arrays(stored)
             stored = anndata.io.sparse_dataset(stored)
         limits.check_sides(*map(int, stored.shape))
         obs, var = (_read_frame(anndata, store[name]) for name in ("obs", "var"))
@@ -61,6 +64,13 @@ def _stored_matrix(store: Any, layer: str | None) -> Any:
         hint = "" if layers else "the file has only X, so leave out --layer"
         raise Refusal(str(not_found("--layer", layer, layers, "layer", hint)))
     return store["X"] if layer is None else store["layers"][layer]
+
+
+def _check_arrays(matrix: Any) -> None:
+    data, indices, indptr = (matrix[name] for name in ("data", "indices", "indptr"))
+    limits.check_sides(len(indptr) - 1, 1)
+    if data.shape != indices.shape or data.ndim != 1 or indices.dtype.kind not in "iu":
+        raise Refusal(_DAMAGED)
 
 
 def _read_frame(anndata: Any, group: Any) -> Any:

@@ -3,13 +3,14 @@
 import csv
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Set
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 
@@ -29,6 +30,8 @@ _DAMAGED = (
 # The built-in date formats of Chinese, Japanese, Korean and Thai Excel. openpyxl takes their
 # cells for plain numbers.
 _ASIAN_DATE_FORMATS = {*range(27, 37), *range(50, 59), *range(71, 82)}
+# The parts that openpyxl skips when it only reads.
+_UNREAD = re.compile(r"/(media|embeddings|pivotCache|externalLinks|drawings|model)/|calcChain")
 _HEADER_SEARCH = 200  # Rows.
 
 
@@ -74,21 +77,42 @@ def _read(file: BinaryIO, choose: Callable[[dict[str, Any]], str], decimal: str 
 
 
 def _check_size(file: BinaryIO) -> None:
-    """Judge by the declared sizes, past which zipfile does not read."""
+    """Refuse what openpyxl would need minutes, or all the memory, to find too large."""
+    packed = file.seek(0, io.SEEK_END)
     with zipfile.ZipFile(file) as archive:
         parts = archive.infolist()
-    limits.check_unpacked(sum(part.file_size for part in parts), limits.WORKBOOK_BYTES)
-    if not any(part.filename == "[Content_Types].xml" for part in parts):
-        raise Refusal(_DAMAGED)
-    size = sum(part.file_size for part in parts)
-    packed = file.seek(0, io.SEEK_END)
-    for unpacked, stored in [(size, packed), *((p.file_size, p.compress_size) for p in parts)]:
-        if unpacked > max(limits.WORKBOOK_FREE_BYTES, limits.WORKBOOK_RATIO * stored):
-            raise Refusal(
-                f"the workbook unpacks to {limits.in_units(size)}, over the limit of "
-                f"{limits.WORKBOOK_RATIO} times its packed size; save the data as CSV"
-            )
-    limits.check_memory(2 * size)
+        size = sum(part.file_size for part in parts)  # zipfile reads no more than is declared.
+        limits.check_unpacked(size, limits.WORKBOOK_BYTES)
+        for whole, stored in [(size, packed), *((p.file_size, p.compress_size) for p in parts)]:
+            if whole > max(limits.WORKBOOK_FREE_BYTES, limits.WORKBOOK_RATIO * stored):
+                raise Refusal(
+                    f"the workbook unpacks to {limits.in_units(size)}, over the limit of "
+                    f"{limits.WORKBOOK_RATIO} times its packed size; save the data as CSV"
+                )
+        limits.check_memory(2 * size)
+        for part in parts:
+            if part.file_size > limits.WORKBOOK_FREE_BYTES and not _UNREAD.search(part.filename):
+                with archive.open(part) as xml:
+                    _check_part(xml, part.filename)
+
+
+def _check_part(xml: IO[bytes], name: str) -> None:
+    """Count closing tags without parsing. openpyxl holds a whole row, string or other part."""
+    rows = cells = unbroken = 0
+    while block := xml.read(1 << 20):
+        rows += block.count(b"</row>")
+        cells += block.count(b"</c>") + block.count(b"</si>")
+        _check_shape(rows, cells)
+        unbroken = 0 if b"row>" in block or b"si>" in block else unbroken + len(block)
+        if unbroken > limits.WORKBOOK_PIECE_BYTES:
+            raise limits.too_long(f"a row or other piece of {name}", limits.WORKBOOK_PIECE_BYTES)
+
+
+def _check_shape(rows: int, cells: int) -> None:
+    if rows > limits.WORKBOOK_ROWS:
+        raise limits.too_many("rows in a sheet", limits.WORKBOOK_ROWS)
+    if cells > limits.WORKBOOK_CELLS:
+        raise limits.too_many("cells in a sheet", limits.WORKBOOK_CELLS)
 
 
 def _load(file: BinaryIO, *, results: bool) -> Any:
@@ -104,10 +128,7 @@ def _rows(page: Any) -> Iterator[tuple[Any, ...]]:
     cells = 0
     for line, row in enumerate(page.iter_rows(), start=1):
         cells += len(row)
-        if line > limits.WORKBOOK_ROWS:
-            raise limits.too_many("rows in a sheet", limits.WORKBOOK_ROWS)
-        if cells > limits.WORKBOOK_CELLS:
-            raise limits.too_many("cells in a sheet", limits.WORKBOOK_CELLS)
+        _check_shape(line, cells)
         yield row
 
 

@@ -58,7 +58,10 @@ def test_a_screen_with_no_rows(rng):
 
 def test_the_demo(tmp_path, capsys):
     demo.main(str(tmp_path / "demo.png"))
-    assert capsys.readouterr().out.count("at_floor=True") == 2
+    printed = capsys.readouterr().out
+    assert printed.count("at_floor=True") == 2
+    for cell_type in demo.CELL_TYPES:
+        assert printed.count(f" {cell_type}_up") == 2
     assert plt.imread(tmp_path / "demo.png").std() > 0
 
 

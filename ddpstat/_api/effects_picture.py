@@ -58,6 +58,7 @@ def draw(result: ScreenResult, rows: Ints, title: str, level: float, ax: Any) ->
     ax.set_yscale("function", functions=(lambda y: np.sqrt(np.maximum(y, 0)), np.square))
     wide, high = 1.1 * np.nanmax(abs(trend), initial=little), 1.15 * strength.max(initial=0) or 1
     ax.set(xlim=(-wide, wide), ylim=(0, high), xlabel="trend", ylabel="strength")
+    ax.locator_params(axis="x", nbins=6)
     ticks = [float(f"{high * share**2:.1g}") for share in (0, 0.1, 0.25, 0.45, 0.65, 0.8)]
     ax.set_yticks(ticks, labels=[f"{tick:g}" for tick in ticks])
     order = np.argsort(-strength, kind="stable")

@@ -151,9 +151,7 @@ class Curves:
     def ranks(self, curves: Sequence[int], scores: Floats) -> Floats:
         """The numerators of the p-values of a row of scores for each curve, rounded up."""
         rows, tops, tolerances = self._gathered(tuple(curves))
-        scores = np.subtract(
-            np.fmin(scores, tops) if self.exact else scores, tolerances, order="C"
-        )
+        scores = np.subtract(np.fmin(scores, tops) if self.exact else scores, tolerances, order="C")
         if scores.shape[1] < GUIDED:
             return self._ranks.take(list(map(np.ndarray.searchsorted, rows, scores)))
         return self._ranks.take(self._guide(tuple(curves)).count_below(scores))

@@ -3,7 +3,7 @@
 from nulldb._curves import Tail
 from nulldb._files import DAY, publish, remove_old, retrying
 from nulldb._key import to_json
-from nulldb._sharing import how_to_share, make_folder
+from nulldb._sharing import how_to_share, make_folder, share_file
 from nulldb._table import means, narrowed
 from nulldb._tabulate import tabulate
 from nulldb._tail import tabulate_tail
@@ -18,6 +18,7 @@ __all__ = [
     "publish",
     "remove_old",
     "retrying",
+    "share_file",
     "tabulate",
     "tabulate_tail",
     "to_json",

@@ -16,6 +16,7 @@ from ddpstat._statistics import Statistic
 
 # A p-value is never reported as 0.
 LEAST = float(np.finfo(float).tiny)
+LOG_LEAST = math.log(LEAST)
 
 
 class Terms(NamedTuple):
@@ -28,7 +29,7 @@ class Terms(NamedTuple):
         """The bound at each size by itself. NaN stays NaN."""
         ratio = np.maximum(scores / self.freedoms, 1)
         logs = self.freedoms * (1 - ratio + np.log(ratio)) - self.log_chances
-        return np.exp(np.clip(logs, math.log(LEAST), 0))
+        return np.exp(np.minimum(np.maximum(logs, LOG_LEAST), 0))
 
 
 def terms(sizes: tuple[Size, ...], strata: Ints, paired: bool) -> Terms:
@@ -66,7 +67,8 @@ def of_values(statistic: Statistic, values: Floats, combine: Any) -> Floats:
     """The bound for each row of a statistic's values, or NaN where none is proven."""
     if not applies(statistic, combine):
         return np.full(len(values), np.nan)
-    return over_sizes(_terms_of(statistic.scheme, statistic.sizes).bounds(values * statistic.n))
+    bounds = _terms_of(statistic.scheme, statistic.sizes).bounds(values * statistic.n)
+    return np.minimum(np.minimum.reduce(bounds, 1) * len(statistic.sizes), 1)
 
 
 @functools.lru_cache(maxsize=256)

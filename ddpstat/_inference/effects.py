@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ddpstat._data.ranking import Observed
-from ddpstat._runtime.types import Floats, Ints
+from ddpstat._runtime.types import Array, Floats, Ints
 
 
 def strength(values: Floats, null_means: Floats) -> Floats:
@@ -31,7 +31,14 @@ def trend(observed: Observed) -> float:
         return math.nan
     x = observed.variables[0].centred(scheme.bounds)
     if not scheme.paired:
-        later_sum = (x * (arrangement == observed.later)).sum()
-        return float(two_group_trend(later_sum, np.array(scheme.strata)))
-    y = observed.variables[1].centred(scheme.bounds)[arrangement]
-    return min(max(float((x * y).sum() / math.sqrt((x * x).sum() * (y * y).sum())), -1), 1)
+        weight = sum(one * two / (one + two) for one, two in scheme.strata)
+        found = 2 * _dot(x, arrangement == observed.later) / weight
+    else:
+        y = observed.variables[1].centred(scheme.bounds)[arrangement]
+        found = _dot(x, y) / math.sqrt(_dot(x, x) * _dot(y, y))
+    return min(max(found, -1.0), 1.0)
+
+
+def _dot(x: Floats, y: Array) -> float:
+    # BLAS would start its threads for a long vector.
+    return float(np.add.reduce(x * y))

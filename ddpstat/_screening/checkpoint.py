@@ -23,7 +23,7 @@ from ddpstat._runtime.warnings import StorageWarning, warn
 from ddpstat._screening.method import Settings
 from ddpstat._screening.plans import Plan
 from ddpstat._version import __version__
-from nulldb.building import make_folder, publish, retrying
+from nulldb.building import make_folder, publish, retrying, share_file
 
 DESCRIPTION = "screen.json"
 PARTIAL = ".partial-"
@@ -118,6 +118,7 @@ class CheckpointOnDisk(Checkpoint):
             with open(partial, "xb") as file:
                 file.write(data)
                 file.write(self._checksum(path.name, data))
+            share_file(partial)
             partial.replace(path)
         except OSError as error:
             with contextlib.suppress(OSError):

@@ -1,0 +1,202 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+
+import ddpstat
+from ddpstat import screen_groups, screen_markers
+
+anndata = pytest.importorskip("anndata")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::ddpstat.TiesWarning", "ignore::ddpstat.ResolutionWarning"
+)
+FIELDS = ("n", "statistic", "pvalue", "qvalue", "m_best", "strength", "trend", "pvalue_bound")
+
+
+@pytest.fixture
+def adata(rng):
+    kinds = pd.Categorical(
+        rng.choice(["T", "B", "NK"], 240, p=[0.5, 0.3, 0.2]), ["T", "no", "NK", "B"]
+    )
+    # The third donor has no NK cells.
+    donors = np.where(kinds == "NK", rng.integers(2, size=240), rng.integers(3, size=240))
+    means = np.full((240, 30), 0.8) * (1 + donors[:, None] / 4)
+    for place, kind in enumerate(["T", "NK", "B"]):
+        means[kinds == kind, 3 * place : 3 * place + 3] *= [3, 6, 0.05]
+    obs = pd.DataFrame({"kind": kinds, "donor": donors}, [f"cell{i}" for i in range(240)])
+    var = pd.DataFrame(index=[f"gene{j}" for j in range(30)])
+    return anndata.AnnData(sparse.csr_matrix(rng.poisson(means).astype("f4")), obs, var)
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("reference", [None, "B"])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"strata": "donor"}, {"ties": "random", "m_max": 3, "strata": "donor", "atoms": 8}],
+    ids=str,
+)
+def test_each_group_s_rows_are_its_own_screen(options, reference, gaps, adata, rng):
+    X, kinds = adata.X.toarray(), adata.obs["kind"].to_numpy()
+    options = {"ties": "keep", "n_resamples": 500, "rng": 0} | options
+    if "strata" in options:
+        options["strata"] = adata.obs["donor"].to_numpy()
+    if options["ties"] == "random":
+        X = X + rng.random(X.shape)
+    if gaps:
+        X[(kinds == "NK") & (adata.obs["donor"] == 1), 4] = X[:5, 7] = np.nan
+    markers = screen_markers(X, kinds, reference, **options)
+    assert list(dict.fromkeys(markers.group)) == sorted({"B", "NK", "T"} - {reference})
+    for kind in set(markers.group):
+        rest = kinds != kind if reference is None else kinds == reference
+        own = markers.group == kind
+        expected = screen_groups(X, np.select([kinds == kind, rest], [1, 0], np.nan), **options)
+        for name in FIELDS:
+            assert_allclose(getattr(markers, name)[own], getattr(expected, name), 1e-9, 1e-12)
+        means = [np.nanmean(X[rows], 0, float) for rows in (kinds == kind, rest)]
+        assert_allclose([markers.mean[own], markers.mean_rest[own]], means)
+        change = np.log2((means[0] + 1e-9) / (means[1] + 1e-9))
+        assert_allclose(markers.log2_fold_change[own], change, atol=1e-12)
+        shares = [np.nanmean(np.sign(X[rows]), 0, float) for rows in (kinds == kind, rest)]
+        assert_allclose([markers.fraction[own], markers.fraction_rest[own]], shares)
+
+
+@pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_matrix, lambda X: X.toarray()])
+def test_dense_sparse_and_backed_input_give_one_result(form, adata, tmp_path):
+    options = {"strata": "donor", "covariate": "total", "covariate_bins": 2, "n_resamples": 500}
+    expected = screen_markers(adata, "kind", **options).to_frame()
+    other = anndata.AnnData(form(adata.X), adata.obs, adata.var, layers={"counts": form(adata.X)})
+    other.write_h5ad(tmp_path / "cells.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
+    other.X = other.X * 0
+    for found in (
+        screen_markers(backed, "kind", **options),
+        screen_markers(other, "kind", layer="counts", **options),
+    ):
+        pd.testing.assert_frame_equal(found.to_frame(), expected)
+    backed.file.close()
+
+
+def test_the_frame_lists_each_group_s_best_markers_first(adata):
+    before = adata.copy()
+    markers = pickle.loads(pickle.dumps(screen_markers(adata, "kind")))
+    frame = markers.to_frame()
+    assert frame["group"].tolist() == ["T"] * 30 + ["NK"] * 30 + ["B"] * 30
+    for place, (_, rows) in enumerate(frame.groupby("group", sort=False)):
+        assert rows["variable"].iloc[:2].tolist() == [f"gene{3 * place + k}" for k in (1, 0)]
+        best = ((rows["qvalue"] <= 0.05) & (rows["trend"] > 0)).to_numpy()
+        assert best[: best.sum()].all() and rows["strength"][best].is_monotonic_decreasing
+    found = screen_markers(adata, "kind", max_qvalue=0.05).to_frame()
+    pd.testing.assert_frame_equal(found, frame[frame["qvalue"] <= 0.05].reset_index(drop=True))
+    assert not adata.uns and (adata.X != before.X).nnz == 0 and adata.obs.equals(before.obs)
+
+
+@pytest.mark.parametrize("ties", ["keep", "random"])
+def test_a_group_that_cannot_be_tested_gets_nan_and_one_warning(ties, adata):
+    kinds, donors = adata.obs["kind"].to_numpy(object), adata.obs["donor"].to_numpy().copy()
+    kinds[0], kinds[1:6], donors[1:6] = "stray", "apart", 9
+    options = {"strata": donors, "ties": ties, "n_resamples": 300, "atoms": 6}
+    with pytest.warns(
+        ddpstat.UntestedWarning, match="'apart' shares no.*'stray' has one"
+    ) as caught:
+        markers = screen_markers(adata, kinds, **options)
+    assert sum(w.category is ddpstat.UntestedWarning for w in caught) == 1
+    assert_array_equal(np.isnan(markers.qvalue), np.isin(markers.group, ["stray", "apart"]))
+    assert len(markers) == 150 and markers.n_tests == 90
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda a: screen_markers(a, "Kind"), "Nearest: 'kind'"),
+        (lambda a: screen_markers(a, "kind", "nk"), "Nearest: 'NK'"),
+        (lambda a: screen_markers(a, "kind", strata="kind"), "confounded"),
+        (
+            lambda a: screen_groups(a, "kind", ties="keep").to_anndata(a),
+            "only the result of screen_m",
+        ),
+        (lambda a: screen_markers(a, "kind").to_anndata(a[:, :5].copy()), "lacks 25"),
+        (lambda a: screen_markers(a, "kind").to_anndata(a.to_df()), "needs an AnnData"),
+    ],
+)
+def test_errors(call, cause, adata):
+    with pytest.raises((ValueError, TypeError), match=cause):
+        call(adata)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("case", ["named", "numbers", "reference", "discoveries", "awkward names"])
+def test_scanpy_reads_and_draws_the_entry(case, adata, tmp_path):
+    scanpy = pytest.importorskip("scanpy")
+    if case == "awkward names":
+        adata.obs["kind"] = adata.obs["kind"].cat.rename_categories({"NK": "NK/T, γδ"})
+        adata.var_names = [*adata.var_names[:-1], "gene28"]
+    adata.obs["kind"] = adata.obs["kind"].cat.remove_unused_categories()
+    # scanpy's dendrogram fails on a sparse matrix of so few genes.
+    adata.X = adata.X.toarray()
+    markers = {
+        "numbers": lambda: screen_markers(adata.X, adata.obs["kind"].cat.codes.to_numpy()),
+        "reference": lambda: screen_markers(adata, "kind", "B"),
+        "discoveries": lambda: screen_markers(adata, "kind", max_qvalue=0.01),
+    }.get(case, lambda: screen_markers(adata, "kind", strata="donor"))()
+    markers.to_anndata(adata)
+    adata.write_h5ad(tmp_path / "marked.h5ad")
+    read, frame = scanpy.read_h5ad(tmp_path / "marked.h5ad"), markers.to_frame()
+    for group, rows in frame.groupby("group"):
+        theirs = scanpy.get.rank_genes_groups_df(read, str(group)).dropna(subset="pvals")
+        names = adata.var_names[rows["variable"]] if case == "numbers" else rows["variable"]
+        assert theirs["names"].tolist() == list(names)
+        pairs = {"pvals": "pvalue", "pvals_adj": "qvalue", "logfoldchanges": "log2_fold_change"}
+        if case != "awkward names":
+            pairs |= {"pct_nz_group": "fraction", "pct_nz_reference": "fraction_rest"}
+        assert_array_equal(theirs[list(pairs)], rows[list(pairs.values())])
+    read.var_names_make_unique()
+    dots = scanpy.pl.rank_genes_groups_dotplot(read, n_genes=2, show=False)
+    shown = {label.get_text() for label in dots["mainplot_ax"].get_xticklabels()}
+    best = frame.groupby("group").head(2)["variable"]
+    assert shown == set(adata.var_names[best] if case == "numbers" else best)
+    assert "heatmap_ax" in scanpy.pl.rank_genes_groups_heatmap(read, n_genes=2, show=False)
+
+
+@pytest.fixture
+def kang(real_data):
+    return anndata.read_h5ad(real_data / "kang_ifnb.h5ad")
+
+
+def test_kang_s_top_markers_are_the_known_ones(kang):
+    frame = screen_markers(kang, "cell_type", strata="donor", n_resamples=2000).to_frame()
+    for kind, known in {
+        "B cells": {"CD79A", "MS4A1"},
+        "CD14+ Monocytes": {"FTL", "S100A8"},
+        "CD4 T cells": {"CD3D"},
+        "CD8 T cells": {"CD8A", "NKG7"},
+        "FCGR3A+ Monocytes": {"FCGR3A", "MS4A7"},
+    }.items():
+        top = frame["variable"][frame["group"] == kind].iloc[:25]
+        assert known <= {name.partition("_")[0] for name in top}
+
+
+def test_kang_by_condition_is_steady_over_seeds(kang):
+    one, two = (screen_groups(kang, "condition", ties="keep", rng=s).qvalue <= 0.05 for s in (1, 2))
+    assert 680 < one.sum() < 720 and (one != two).sum() <= 30
+
+
+@pytest.mark.filterwarnings("ignore::ddpstat.UntestedWarning")
+def test_depth_bins_remove_the_effect_of_thinning(kang, rng):
+    def discoveries(X, share):
+        thinned = rng.random(len(X)) < 0.5
+        X = np.where(thinned[:, None], rng.binomial(X, share), X)
+        options = {"ties": "keep", "max_qvalue": 0.05}
+        return [len(screen_groups(X, thinned, covariate=c, **options)) for c in (None, "total")]
+
+    X = kang[kang.obs["cell_type"] == "CD14+ Monocytes"].X.toarray().astype(int)
+    # Deep and shallow monocytes express different genes, and a bin sets the one kind, thinned,
+    # against the other. So some real differences remain, until depth is made a matter of chance.
+    unadjusted, adjusted = discoveries(X, 0.5)
+    assert unadjusted > 800 and adjusted < 0.1 * unadjusted
+    X = X[X.sum(1) >= 1200]
+    X = np.array([rng.multivariate_hypergeometric(x, rng.integers(500, 1201)) for x in X])
+    unadjusted, adjusted = discoveries(X, 0.5)
+    assert unadjusted > 400 and adjusted <= 2

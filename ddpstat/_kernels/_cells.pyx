@@ -19,10 +19,7 @@ cdef extern from "cells.h" nogil:
         double* sums, const int* high, const int* low, ptrdiff_t cells, ptrdiff_t step,
         ptrdiff_t lanes, const double* f,
     )
-    void add_offset_ratios(
-        double* sums, const int* high, const int* low, ptrdiff_t lanes, const double* f,
-        double log_expected,
-    )
+    void add_counts(double* sums, const int* high, const int* low, ptrdiff_t lanes, double scale)
     void add_squares(double* sums, const int* high, const int* low, ptrdiff_t lanes, double scale)
     void add_scaled(double* sums, const double* terms, ptrdiff_t lanes, double scale)
 
@@ -262,17 +259,18 @@ cdef inline void add_cells(
     """A cell's count is high - low, at its start."""
     cdef const double* f = &scorer.f[0]
     cdef Py_ssize_t i, g = starts.first
-    if not (scorer.pearson or scorer.stratified):
+    if not scorer.pearson:
         add_ratios(
             sums, high + g * LANES, low + g * LANES, starts.count, starts.step * LANES, lanes, f
         )
-        return
+        if not scorer.stratified:
+            return
     for i in range(starts.count):
         g = starts.first + i * starts.step
         if scorer.pearson:
             add_squares(sums, high + g * LANES, low + g * LANES, lanes, factors[g])
         else:
-            add_offset_ratios(sums, high + g * LANES, low + g * LANES, lanes, f, factors[g])
+            add_counts(sums, high + g * LANES, low + g * LANES, lanes, -factors[g])
 
 
 def prepared(const int[:, ::1] rows, const int[:, ::1] columns, f, sizes, pearson, paired):

@@ -134,7 +134,8 @@ cdef class Atoms:
     cdef void choose(self, Py_ssize_t j) noexcept nogil:
         self.entries = self.present = self.indptr[j + 1] - self.indptr[j]
         if self.entries:
-            self.rows, self.values = &self.all_rows[self.indptr[j]], &self.all_values[self.indptr[j]]
+            self.rows = &self.all_rows[self.indptr[j]]
+            self.values = &self.all_values[self.indptr[j]]
         while self.present and isnan(self.values[self.present - 1]):
             self.present -= 1
 
@@ -258,7 +259,9 @@ def of_groups(columns, const int[::1] codes, const int[::1] strata, sizes, Py_ss
     return results
 
 
-cdef void mark_missing(Atoms x, const int[::1] strata, int[::1] left, int[::1] totals) noexcept nogil:
+cdef void mark_missing(
+    Atoms x, const int[::1] strata, int[::1] left, int[::1] totals
+) noexcept nogil:
     """Take the rows that x lacks out of `left` and `totals`."""
     cdef Py_ssize_t i
     for i in range(x.present, x.entries):

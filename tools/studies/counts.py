@@ -73,8 +73,14 @@ def screens() -> None:
         raised = changed & (rng.random(changed.shape) < 0.05)
         return _negative_binomial(rng, rng.lognormal(0, 0.7, 2000) * np.where(raised, 6, 1), 2)
 
+    def normalised(rng: np.random.Generator) -> Floats:
+        depths = rng.lognormal(0, 0.3, (1000, 1))
+        means = rng.lognormal(np.log(0.2), 0.7, 2000) * np.where(changed, 1.6, 1)
+        return np.log1p(_negative_binomial(rng, means * depths, 2) / depths)
+
     cases: dict[str, Callable[[np.random.Generator], Floats]] = {
         "Sparse counts, mean 0.2, times 1.6": lambda rng: shift(rng, 0.2, 1.6),
+        "The same at unequal depths, log-normalised": normalised,
         "Counts, mean 3, times 1.2": lambda rng: shift(rng, 3, 1.2),
         "Counts, mean 3, more spread": lambda rng: spread(rng, 3),
         "Counts, mean 1, times 6 in 5% of the cells": subset,

@@ -1,0 +1,186 @@
+"""Marker screens beside illico and scanpy, how they scale, and what checkpoints cost.
+
+Peers are timed on their second call, once their kernels are compiled.
+"""
+
+import statistics
+import tempfile
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse, stats
+from threadpoolctl import threadpool_limits
+
+import ddpstat
+from ddpstat._runtime.types import Array
+from tools.measure import SHARED_DATA, in_a_process, in_units, print_table
+
+CLUSTERS = 10
+
+
+def _labelled(cells: int, genes: int) -> tuple[Any, Array, Iterator[Any]]:
+    """Ten unequal clusters, the 2% of genes that each has doubled, and counts in blocks of rows."""
+    import pandas
+
+    rng = np.random.default_rng(0)
+    labels = rng.choice(CLUSTERS, cells, p=np.arange(1, CLUSTERS + 1) / 55)
+    doubled = rng.random((CLUSTERS, genes)) < 0.02
+    rates = rng.lognormal(np.log(0.065), 1, genes) * (1 + doubled)
+    blocks = (
+        sparse.csr_matrix(rng.poisson(rates[labels[start : start + 5000]]).astype(np.float32))
+        for start in range(0, cells, 5000)
+    )
+    clusters = pandas.Categorical(labels.astype(str))
+    return pandas.DataFrame({"cluster": clusters}, np.arange(cells).astype(str)), doubled, blocks
+
+
+def made(cells: int = 100_000, genes: int = 2000) -> tuple[Any, Array]:
+    import anndata
+
+    obs, doubled, blocks = _labelled(cells, genes)
+    return anndata.AnnData(sparse.vstack(list(blocks), format="csr"), obs), doubled
+
+
+def in_turn(*works: Callable[[], Any], rounds: int = 5) -> list[float]:
+    """The median seconds of each, on one BLAS thread."""
+    times: list[list[float]] = [[] for _ in works]
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for _ in range(rounds):
+            for own, work in zip(times, works, strict=True):
+                start = time.perf_counter()
+                work()
+                own.append(time.perf_counter() - start)
+    return [statistics.median(own) for own in times]
+
+
+def markers() -> None:
+    """Markers on one thread, beside illico and scanpy."""
+    import illico
+    import scanpy
+
+    cells, doubled = made()
+
+    def by_illico() -> Any:
+        return illico.asymptotic_wilcoxon(cells, is_log1p=False, group_keys="cluster", n_threads=1)
+
+    theirs = by_illico()["p_value"].unstack().loc[:, cells.var_names].to_numpy()
+    jobs = [
+        (f"100,000 cells, {cells.X.nnz / 2e8:.0%} non-zero", cells, "cluster", "illico", by_illico)
+    ]
+    if (path := SHARED_DATA / "kang_ifnb.h5ad").exists():
+        kang = scanpy.read_h5ad(path)
+
+        def by_scanpy() -> None:
+            scanpy.tl.rank_genes_groups(kang, "cell_type", method="wilcoxon")
+
+        in_turn(by_scanpy, rounds=1)
+        jobs.append(("Kang's cell types", kang, "cell_type", "scanpy", by_scanpy))
+
+    def rows() -> Iterator[list[str]]:
+        for title, data, column, peer, work in jobs:
+            ours, other = in_turn(partial(ddpstat.screen_markers, data, column, workers=1), work)
+            yield [
+                title,
+                f"{peer} {version(peer)}",
+                in_units(other),
+                in_units(ours),
+                f"{ours / other:.2g}x",
+            ]
+
+    print_table(["Job", "Peer", "Its time", "Ours", "Ours over its"], rows())
+    # A gene that any cluster doubles differs between every cluster and its rest.
+    null = np.broadcast_to(~doubled.any(0), doubled.shape)
+    found = {
+        "ddpstat": ddpstat.screen_markers(cells, "cluster").qvalue.reshape(doubled.shape) <= 0.05,
+        "illico": stats.false_discovery_control(theirs, axis=1) <= 0.05,
+    }
+    print_table(
+        ["", "Discoveries", "Of the doubled genes", "Share that is false", "Shared with illico"],
+        (
+            [
+                name,
+                own.sum(),
+                f"{own[doubled].sum()} of {doubled.sum()}",
+                f"{((own & null).sum(1) / own.sum(1)).mean():.2g}",
+                (own & found["illico"]).sum(),
+            ]
+            for name, own in found.items()
+        ),
+    )
+
+
+def scaling() -> None:
+    """Markers with ten times the cells or genes, on two threads, with strata, and their memory."""
+    cells, few_cells, few_genes = made()[0], made(cells=10_000)[0], made(genes=200)[0]
+    cells.obs["donor"] = np.arange(cells.n_obs) % 8
+
+    def screen(data: Any, workers: int = 1, **options: Any) -> Callable[[], Any]:
+        return lambda: ddpstat.screen_markers(data, "cluster", workers=workers, **options)
+
+    whole, by_cells, by_genes, two, donors = in_turn(
+        screen(cells),
+        screen(few_cells),
+        screen(few_genes),
+        screen(cells, 2),
+        screen(cells, strata="donor"),
+    )
+    tracemalloc.start()
+    screen(cells)()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    print_table(
+        ["100,000 cells by 2,000 genes", ""],
+        [
+            ["Time over that of a tenth of the cells", f"{whole / by_cells:.2g}x"],
+            ["Time over that of a tenth of the genes", f"{whole / by_genes:.2g}x"],
+            ["Gain from a second thread", f"{whole / two:.2g}x"],
+            ["Time within 8 donors, over that without", f"{donors / whole:.2g}x"],
+            ["Memory beyond the input", f"{peak / 1e9:.2g} GB"],
+        ],
+    )
+
+
+def checkpoints() -> None:
+    """The time of a screen that saves its tiles, over that of one that does not."""
+    cells, X = made()[0], np.random.default_rng(0).normal(size=(23, 1500))
+    screens: dict[str, Callable[..., Any]] = {
+        "Markers of 100,000 cells": lambda **how: ddpstat.screen_markers(cells, "cluster", **how),
+        "1.1 million pairs": lambda **how: ddpstat.screen_pairs(X, n_resamples=10_000, **how),
+    }
+
+    def saved(screen: Callable[..., Any], folder: str) -> None:
+        screen(workers=1, checkpoint=tempfile.mkdtemp(dir=folder))
+
+    def rows() -> Iterator[list[str]]:
+        for title, screen in screens.items():
+            with tempfile.TemporaryDirectory() as folder:
+                works = partial(screen, workers=1), partial(saved, screen, folder)
+                plain, saving = in_turn(*works, rounds=9)
+            yield [title, in_units(plain), f"{saving / plain - 1:+.1%}"]
+
+    print_table(["Screen", "Time", "With a checkpoint"], rows())
+
+
+def backed() -> None:
+    """The markers of a million cells by 2,000 genes, from a backed file on every core."""
+    import anndata
+
+    obs, _, blocks = _labelled(1_000_000, 2000)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "cells.h5ad")
+        anndata.AnnData(sparse.vstack(list(blocks), format="csr"), obs).write_h5ad(path)
+        code = f"""import anndata, ddpstat
+print(ddpstat.screen_markers(anndata.read_h5ad({str(path)!r}, backed="r"), "cluster"))"""
+        seconds, peak = in_a_process("-c", code)
+        size = path.stat().st_size / 1e9
+    print_table(
+        ["File", "Time", "Peak memory"], [[f"{size:.2g} GB", in_units(seconds), f"{peak:.2g} GB"]]
+    )

@@ -75,10 +75,9 @@ cdef void _add_bands(
 
     `band` holds the sorted y ranks of the points from x to x + span, and `members` their bits.
     """
-    cdef Py_ssize_t n = heights.shape[0], x, i, j, first = 0, last, low, high, inside, block, top
+    cdef Py_ssize_t n = heights.shape[0], x, i, j, first = 0, last, low, high, inside, top
     # A narrow band has too few points in a block of ranks for vectors to pay.
     cdef bint in_blocks = span > 20
-    cdef unsigned int bits
     cdef double* shifted
     cdef const double* third
     cdef const double* fourth
@@ -115,12 +114,8 @@ cdef void _add_bands(
                 for j in range(span - high):
                     shifted[band[high + 1 + j]] += fourth[i + j]
             continue
-        bits = <unsigned int>-2 << top % BLOCK
-        for block in range(top // BLOCK, band[span] // BLOCK + 1):
-            fourth += vector.add_pairs(
-                rows + block * BLOCK * BLOCK, members[block] & bits, band + low, low, fourth
-            )
-            bits = 0xFF
+        if low > 0 and high < span:
+            vector.add_pairs(rows, &members[0], top, band[span] // BLOCK, band + low, low, fourth)
     if in_blocks:
         fold_rows(&heights[0], rows, n, 1)
 

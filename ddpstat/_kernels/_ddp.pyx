@@ -12,8 +12,20 @@ from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from ddpstat._kernels._counts cimport count_below, tree_add, tree_count
-from ddpstat._kernels._lags cimport add_lags
+from ddpstat._kernels._lags cimport add_lags, add_lags_by_twos, add_outer_lags, fill_twos
 from ddpstat._kernels._simd cimport loops, stopped
+
+cdef enum:
+    # Between these N, likelihood ratios gain from a table of the sums of two terms.
+    LEAST_FOR_TWOS = 48
+    MOST_FOR_TWOS = 400
+
+
+cdef struct Terms:
+    const double* table
+    double scale
+    const double* twos  # NULL where there is none
+    const int* both  # the index into `twos`
 
 
 def sum_over_cells(
@@ -35,7 +47,13 @@ def sum_over_cells(
     cdef double[:, ::1] out = result, sums = zeros(5, n + 1)
     # The y ranks of the points outside the strip, in order between two walls, less their index.
     cdef int[::1] z = np.empty(n + 2, np.intc), ranks = np.empty(n + 2, np.intc)
-    cdef double scale
+    cdef int[::1] both
+    cdef double[:, ::1] twos
+    cdef Terms terms = Terms(&table[0], 1, NULL, NULL)
+    if not pearson and most_points >= 4 and LEAST_FOR_TWOS <= n <= MOST_FOR_TWOS:
+        both, twos = np.empty(n + 2, np.intc), np.zeros((2 * n + 1, n + 1))
+        fill_twos(twos, table)
+        terms.twos, terms.both = &twos[n, 0], &both[0]
     with nogil:
         for row in range(y.shape[0]):
             memset(&sums[0, 0], 0, 5 * (n + 1) * sizeof(double))
@@ -58,16 +76,25 @@ def sum_over_cells(
                     one -= one > two
                     two = _place(&ranks[0], count, y[row, right]) if right < n else 0
                     walls = (left < 0) + (right == n)
-                    scale = 1.0 / (right - left - 1) if pearson else 1.0
+                    if pearson:
+                        terms.scale = 1.0 / (right - left - 1)
+                    elif terms.twos:
+                        _index_twos(&both[0], &z[0], count, n + 1)
                     _add_strip(
                         sums, &z[0], count, min(one, two), max(one, two), 2 - walls, most_points,
-                        &table[0], scale,
+                        terms,
                     )
                 left += parts
             loops().multiply(
                 &out[row, 0], &sums[0, 0], &weights[0, 0], 1, 5 * (n + 1), width, 0, width
             )
     return result
+
+
+cdef inline void _index_twos(int* both, const int* z, Py_ssize_t count, int stride) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count - 1):
+        both[i] = z[i] + stride * (z[i + 1] - z[i])
 
 
 cdef inline int _place(const int* ordered, int count, int value) noexcept nogil:
@@ -80,18 +107,27 @@ cdef inline int _place(const int* ordered, int count, int value) noexcept nogil:
 
 cdef inline void _add_strip(
     double[:, ::1] sums, const int* z, Py_ssize_t count, Py_ssize_t low, Py_ssize_t high,
-    Py_ssize_t points, Py_ssize_t most_points, const double* table, double scale,
+    Py_ssize_t points, Py_ssize_t most_points, Terms terms,
 ) noexcept nogil:
     """Add the cells of one strip. No cell spans entry `low` or `high`, the strip's own points."""
     cdef Py_ssize_t ends[4]
     cdef Py_ssize_t gap, first, last, lag
     cdef Py_ssize_t before = sums.shape[1] - count  # the strip's points, less one
+    cdef const double* table = terms.table
+    cdef double scale = terms.scale
     ends[0], ends[1], ends[2], ends[3] = 0, low, high, count - 1
     for gap in range(3):
         first, last = ends[gap], ends[gap + 1]
         if first == last:
             continue
         sums[points, before + last - first] += scale * table[z[last] - z[first]]
+        if terms.twos:
+            add_outer_lags(&sums[points + 1, before], z + first, last - first, table)
+            add_lags_by_twos(
+                &sums[points + 2, before], z + first + 1, terms.both + first + 1, last - first - 1,
+                table, terms.twos,
+            )
+            continue
         for lag in range(1, last - first):
             sums[points + 1, before + lag] += scale * (
                 table[z[first + lag] - z[first]] + table[z[last] - z[last - lag]]

@@ -14,19 +14,20 @@ import numpy as np
 
 from ddpstat._kernels._simd import zeros
 
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
-from ddpstat._kernels._simd cimport BLOCK, QUAD, REACH, Point, bits_set, loops, stopped
+from ddpstat._kernels._simd cimport (
+    BLOCK, QUAD, REACH, Point, bits_set, has_vectors, loops, stopped,
+)
 
 cdef enum:
     BATCH = 16  # rows that share each pass over weights that are too large for the cache
     STRETCH = 64  # distances in one such pass
     ROW = 19  # the length of SEQUENCE
     MARGIN = 24  # rows of zeros at the start of the table
-
-POINT = np.dtype([("terms", np.intc), ("block", np.intc)])
 
 # A de Bruijn sequence, which holds each pattern of a quad once. Patterns that overlap share their
 # terms, and that keeps the part of the table that is in use within the fastest cache.
@@ -52,23 +53,37 @@ cdef class _Histogram:
     cdef const double[:, ::1] spread
     cdef Py_ssize_t n
     cdef const int* labels
-    cdef int[::1] ranks, ends  # the ranks of each group in turn, and where each group ends
+    cdef Py_ssize_t least_dense  # a smaller group leaves its quads too empty for them to pay
     cdef double[:, ::1] cells  # [remainder of the later rank, BLOCK + distance]
-    cdef Point[:, ::1] points  # one group's, by the remainders of their ranks
-    cdef uint64_t[::1] blocks  # for each block of ranks, the places of its two quads' terms
+    cdef void* memory  # of the rest
+    cdef uint64_t* blocks  # for each block of ranks, the places of its two quads' terms
+    cdef Point* points  # one group's, in `count` places for each remainder of their ranks
+    cdef Py_ssize_t count
+    cdef int* ranks  # those of each group in turn
+    cdef int* ends  # where each group's end
 
-    def __init__(self, sizes, by_lag, spread):
-        self.sizes, self.by_lag, self.spread = sizes, by_lag, spread
-        self.n = self.by_lag.shape[0]
-        self.ranks, self.ends = np.empty(self.n, np.intc), np.empty(self.sizes.shape[0], np.intc)
-        self.cells = zeros(BLOCK, (self.n // BLOCK + 3) * BLOCK + REACH)
-        if self.is_dense(self.sizes.shape[0] - 1):
-            self.points = np.empty((BLOCK, self.n // BLOCK + 1), POINT)
-            self.blocks = np.zeros((REACH + self.n) // BLOCK + 1, np.uint64)
+    def __init__(self, const int[::1] sizes, const double[::1] by_lag, spread):
+        self.sizes, self.by_lag, self.spread, self.n = sizes, by_lag, spread, by_lag.shape[0]
+        self.least_dense = self.n // 5 + 16 if has_vectors() else self.n // 4 + 32
+        self.count = self.n // BLOCK + 1
+        self.cells = zeros(BLOCK, (self.count + 2) * BLOCK + REACH)
+        self.memory = PyMem_Malloc(
+            (REACH // BLOCK + self.count) * sizeof(uint64_t) + BLOCK * self.count * sizeof(Point)
+            + (self.n + sizes.shape[0]) * sizeof(int)
+        )
+        if not self.memory:
+            raise MemoryError
+        self.blocks = <uint64_t*>self.memory + REACH // BLOCK
+        self.points = <Point*>(self.blocks + self.count)
+        self.ranks = <int*>(self.points + BLOCK * self.count)
+        self.ends = self.ranks + self.n
+
+    def __dealloc__(self):
+        PyMem_Free(self.memory)
 
     cdef void load(self, const int* labels) noexcept nogil:
-        cdef int* ranks = &self.ranks[0]
-        cdef int* ends = &self.ends[0]
+        cdef int* ranks = self.ranks
+        cdef int* ends = self.ends
         cdef int g, i, end, total = 0
         self.labels = labels
         for g in range(self.sizes.shape[0]):
@@ -81,10 +96,6 @@ cdef class _Histogram:
 
     cdef inline const int* ranks_of(self, int g) noexcept nogil:
         return &self.ranks[self.ends[g] - self.sizes[g]]
-
-    cdef inline bint is_dense(self, int g) noexcept nogil:
-        """Whether the group fills its quads well enough for them to pay."""
-        return self.sizes[g] > self.n // 5 + 16
 
     cdef void add_one_by_one(self, int g, const unsigned char* stop) noexcept nogil:
         cdef const int* ranks = self.ranks_of(g)
@@ -107,9 +118,9 @@ cdef class _Histogram:
         while passed < self.sizes[g] and not stopped(stop):
             for lane in range(BLOCK):
                 loops().add_distances(
-                    &self.cells[lane, start + lane + 1], &self.points[lane, 0] + firsts[lane],
-                    ends[lane] - firsts[lane], &self.blocks[0] + (REACH - start) // BLOCK,
-                    &self.spread[0, 0],
+                    &self.cells[lane, start + lane + 1],
+                    self.points + lane * self.count + firsts[lane], ends[lane] - firsts[lane],
+                    self.blocks - start // BLOCK, &self.spread[0, 0],
                 )
             # The points before rank `start` have no others that far back.
             for i in range(start, min(start + REACH, self.n)):
@@ -120,9 +131,9 @@ cdef class _Histogram:
     cdef void _list_points(self, int g, Py_ssize_t* ends) noexcept nogil:
         """Places count back from the group's size, so that those of quads are never negative."""
         cdef const int* ranks = self.ranks_of(g)
-        cdef uint64_t* blocks = &self.blocks[REACH // BLOCK]
-        cdef Point* points = &self.points[0, 0]
-        cdef Py_ssize_t i, lane, stride = self.points.shape[1], count = self.n // BLOCK + 1
+        cdef uint64_t* blocks = self.blocks
+        cdef Point* points = self.points
+        cdef Py_ssize_t i, lane, count = self.count
         cdef int rank, size = self.sizes[g], after = size
         cdef uint64_t bits, lower, upper
         memset(ends, 0, BLOCK * sizeof(Py_ssize_t))
@@ -130,7 +141,7 @@ cdef class _Histogram:
         for i in range(size):
             rank = ranks[i]
             lane = rank & (BLOCK - 1)
-            points[lane * stride + ends[lane]] = Point((i - size) * ROW, rank >> 3)
+            points[lane * count + ends[lane]] = Point((i - size) * ROW, rank >> 3)
             ends[lane] += 1
             blocks[rank >> 3] |= 1 << lane
         for i in range(-(REACH // BLOCK), count):
@@ -170,7 +181,7 @@ def sum_over_pairs(
             memset(feature, 0, features.shape[1] * sizeof(double))
             histogram.load(&labels[row, 0])
             for g in range(sizes.shape[0]):
-                if histogram.is_dense(g):
+                if sizes[g] >= histogram.least_dense:
                     histogram.add_by_quads(g, &stop[0])
                 else:
                     histogram.add_one_by_one(g, &stop[0])

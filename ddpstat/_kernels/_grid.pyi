@@ -14,16 +14,6 @@ def ratio_sum(
     part: int,
     parts: int,
 ) -> Floats: ...
-def pearson_sum(
-    y: Ints,
-    x_bounds: Ints,
-    y_bounds: Ints,
-    x_kernels: Floats,
-    y_kernels: Floats,
-    pairs: Ints,
-    square: bool,
-    stop: Flag,
-) -> Floats: ...
 def maximum(
     y: Ints,
     x_bounds: Ints,

@@ -1,4 +1,4 @@
-"""ADP kernels on a grid of atoms. Their arguments and results are like those of `_adp`."""
+"""The ADP ratio sum and maximum on a grid of atoms. Arguments and results are like `_adp`'s."""
 
 import numpy as np
 
@@ -7,15 +7,17 @@ from ddpstat._kernels._simd import zeros
 from libc.math cimport INFINITY
 from libc.string cimport memset
 
-from ddpstat._kernels._lags cimport add_lags, add_lags_by_twos, add_lags_in_passing, fill_twos
-from ddpstat._kernels._simd cimport loops, narrow_loops, stopped
+from ddpstat._kernels._lags cimport (
+    add_lags, add_lags_by_twos, add_lags_in_passing, add_outer_lags, fill_twos,
+)
+from ddpstat._kernels._simd cimport narrow_loops, stopped
 
 cdef enum:
     KINDS = 8  # of strip, that share a product with the weights
     # Past these N, the part of a table of sums that is in use no longer fits the fastest cache.
-    MOST_FOR_THREE_STRIPS = 500
-    MOST_FOR_TWO_STRIPS = 1600
-    MOST_FOR_TWO_INTERVALS = 800
+    MOST_FOR_THREE_WIDE = 500
+    MOST_FOR_TWO_WIDE = 1600
+    MOST_FOR_TWO_HIGH = 800
 
 
 cdef class _Atoms:
@@ -49,36 +51,35 @@ cdef class _Atoms:
 
     cdef inline void strip(self, int* out, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         """out[c] = the points between two x bounds that lie before y bound c."""
-        cdef Py_ssize_t c
-        cdef const int* left = &self.below[first, 0]
-        cdef const int* right = &self.below[last, 0]
-        for c in range(self.up + 1):
-            out[c] = right[c] - left[c]
+        _subtract(out, &self.below[first, 0], (last - first) * (self.up + 1), self.up + 1)
 
 
 cdef class _Strips(_Atoms):
-    """Sums of f over the cells of strips between x bounds, by the cells' kind of height."""
+    """Sums of f over the cells of strips between x bounds, by the cells' kind of height.
+
+    Cells that lie side by side have nearly equal counts, so a small table holds the sums of f over
+    two or three of them. Its index is one count and the others' differences from it, as digits.
+    That is linear in the counts, so it is a difference of entries of a grid like `below`.
+    """
 
     cdef const double[::1] f
     cdef bint inner
     cdef int[::1] z, both
-    # Sums of f at two and three counts that differ by one atom's points at most. A pointer is to
-    # the row of no difference, or NULL where there is no table.
     cdef object tables
-    cdef const double* twos
+    cdef const double* twos  # at no difference, as is the next
     cdef const double* threes
     cdef int stride, reach
-    cdef bint two_intervals, two_strips
+    cdef int[:, ::1] two_high, two_wide, three_wide
+    cdef bint has_two_high, has_two_wide, has_three_wide
 
     def __init__(self, x_bounds, y_bounds, f, bint inner, bint any_order, Py_ssize_t rows):
         super().__init__(x_bounds, y_bounds)
         self.f, self.inner = f, inner
-        self.z, self.both = np.empty(self.up + 1, np.intc), np.empty(self.up, np.intc)
-        cdef Py_ssize_t n = self.f.shape[0] - 1, step, k
-        if not inner or n > MOST_FOR_TWO_STRIPS or self.up < 16:
+        self.z, self.both = np.empty(self.up + 1, np.intc), np.empty(self.up + 1, np.intc)
+        cdef Py_ssize_t n = self.f.shape[0] - 1
+        if not inner or n > (MOST_FOR_TWO_WIDE if any_order else MOST_FOR_TWO_HIGH) or self.up < 16:
             return
-        self.reach = max(_widest(self.x_bounds), _widest(self.y_bounds))
-        self.stride = n + 1
+        self.stride, self.reach = n + 1, max(_widest(self.x_bounds), _widest(self.y_bounds))
         cdef Py_ssize_t steps = 2 * self.reach + 1
         # A table pays if it has far fewer entries than there are cells to score.
         cdef double affordable = rows * (<double>self.across * self.up) ** 2 / 64
@@ -86,17 +87,39 @@ cdef class _Strips(_Atoms):
             return
         cdef double[:, ::1] twos = np.zeros((steps, n + 1))
         fill_twos(twos, self.f)
-        self.twos, self.tables = &twos[self.reach, 0], twos
-        self.two_intervals, self.two_strips = n <= MOST_FOR_TWO_INTERVALS, any_order
-        if not any_order or n > MOST_FOR_THREE_STRIPS or steps * steps * n > affordable:
-            return
-        cdef double[:, :, ::1] threes = np.empty((steps, steps, n + 1))
-        cdef Py_ssize_t other
+        self.twos, self.tables = &twos[self.reach, 0], [twos]
+        self.has_two_high, self.has_two_wide = n <= MOST_FOR_TWO_HIGH, any_order
+        self.has_three_wide = any_order and n <= MOST_FOR_THREE_WIDE and steps**2 * n <= affordable
+        self.two_high, self.two_wide, self.three_wide = np.zeros(
+            (3, self.across + 1, self.up + 1), np.intc
+        )
+        if self.has_three_wide:
+            self._fill_threes(twos)
+
+    cdef _fill_threes(self, const double[:, ::1] twos):
+        cdef Py_ssize_t steps = twos.shape[0], step, other, k
+        cdef double[:, :, ::1] threes = np.empty((steps, steps, self.stride))
+        cdef const double* f = &self.f[0]
         for step in range(-self.reach, self.reach + 1):
             for other in range(steps):
-                for k in range(max(-step, 0), n + 1 - max(step, 0)):
-                    threes[self.reach + step, other, k] = twos[other, k] + self.f[k + step]
-        self.threes, self.tables = &threes[self.reach, self.reach, 0], (twos, threes)
+                for k in range(max(-step, 0), self.stride - max(step, 0)):
+                    threes[self.reach + step, other, k] = twos[other, k] + f[k + step]
+        self.threes = &threes[self.reach, self.reach, 0]
+        self.tables.append(threes)
+
+    cdef void load(self, const int* y) noexcept nogil:
+        cdef Py_ssize_t row = self.up + 1, size = self.across * row
+        cdef const int* below = &self.below[0, 0]
+        _Atoms.load(self, y)
+        if self.has_two_high:
+            _add_digit(&self.two_high[0, 0], below, below, 1, self.stride, size + self.up)
+        if self.has_two_wide:
+            _add_digit(&self.two_wide[1, 0], below + row, below + row, -row, self.stride, size)
+        if self.has_three_wide:
+            _add_digit(
+                &self.three_wide[1, 0], &self.two_wide[1, 0], below + row, row,
+                self.stride * (2 * self.reach + 1), size - row,
+            )
 
     cdef void add_at_ends(self, double* sums, Py_ssize_t length) noexcept nogil:
         self._add_one(sums, 0, length)
@@ -105,57 +128,53 @@ cdef class _Strips(_Atoms):
     cdef void add_inner(
         self, double* sums, Py_ssize_t length, const unsigned char* stop
     ) noexcept nogil:
-        cdef Py_ssize_t first = 1, end = self.across - length
-        while first < end and not stopped(stop):
-            if self.threes and first + 3 <= end:
-                self._add_neighbours(sums, first, length, 3, self.threes)
-                first += 3
-            elif self.two_strips and first + 2 <= end:
-                self._add_neighbours(sums, first, length, 2, self.twos)
-                first += 2
+        cdef Py_ssize_t first = 1, left = self.across - length - 1
+        while left > 0 and not stopped(stop):
+            # Four go as two and two, which leaves none by itself.
+            if self.has_three_wide and left >= 3 and left != 4:
+                self._add_several(sums, &self.three_wide[first + 1, 0], length, self.threes)
+                first, left = first + 3, left - 3
+            elif self.has_two_wide and left >= 2:
+                self._add_several(sums, &self.two_wide[first + 1, 0], length, self.twos)
+                first, left = first + 2, left - 2
             else:
                 self._add_one(sums, first, length)
-                first += 1
+                first, left = first + 1, left - 1
 
     cdef void _add_one(self, double* sums, Py_ssize_t first, Py_ssize_t length) noexcept nogil:
-        cdef Py_ssize_t c, up = self.up
-        cdef int stride = self.stride
+        cdef Py_ssize_t up = self.up
         cdef int* z = &self.z[0]
-        cdef int* both = &self.both[0]
         self.strip(z, first, first + length)
-        _add_outer_cells(sums, z, up, &self.f[0])
-        if self.two_intervals:
-            for c in range(up):
-                both[c] = z[c] + stride * (z[c + 1] - z[c])
-            add_lags_by_twos(sums + up, z + 1, both + 1, up - 1, &self.f[0], self.twos)
+        add_outer_lags(sums, z, up, &self.f[0])
+        if self.has_two_high:
+            _subtract(&self.both[0], &self.two_high[first, 0], length * (up + 1), up + 1)
+            add_lags_by_twos(sums + up, z + 1, &self.both[1], up - 1, &self.f[0], self.twos)
         elif self.inner:
             add_lags(sums + up, z + 1, up - 1, &self.f[0], 1)
 
-    cdef void _add_neighbours(
-        self, double* sums, Py_ssize_t first, Py_ssize_t length, int count, const double* table
+    cdef void _add_several(
+        self, double* sums, const int* left, Py_ssize_t length, const double* table
     ) noexcept nogil:
-        """Two or three strips at once: the second's counts, and how the others' differ."""
-        cdef Py_ssize_t c, row = self.up + 1
-        cdef const int* left = &self.below[first + 1, 0]
-        cdef const int* right = &self.below[first + 1 + length, 0]
         cdef int* z = &self.z[0]
-        cdef int own, stride = self.stride, plane = stride * (2 * self.reach + 1)
-        for c in range(row):
-            own = right[c] - left[c]
-            z[c] = own + stride * (right[c - row] - left[c - row] - own)
-        if count == 3:
-            for c in range(row):
-                z[c] += plane * (right[c + row] - left[c + row] - right[c] + left[c])
-        _add_outer_cells(sums, z, self.up, table)
+        _subtract(z, left, length * (self.up + 1), self.up + 1)
+        add_outer_lags(sums, z, self.up, table)
         add_lags_in_passing(sums + self.up, z + 1, self.up - 1, table)
 
 
-cdef inline void _add_outer_cells(
-    double* sums, const int* z, Py_ssize_t up, const double* table
+cdef inline void _add_digit(
+    int* out, const int* index, const int* below, Py_ssize_t neighbour, int unit, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        out[i] = index[i] + unit * (below[i + neighbour] - below[i])
+
+
+cdef inline void _subtract(
+    int* out, const int* left, Py_ssize_t distance, Py_ssize_t count
 ) noexcept nogil:
     cdef Py_ssize_t c
-    for c in range(1, up):
-        sums[c] += table[z[c]] + table[z[up] - z[up - c]]
+    for c in range(count):
+        out[c] = left[c + distance] - left[c]
 
 
 cdef int _widest(const int[::1] bounds) noexcept:
@@ -203,147 +222,6 @@ def ratio_sum(
                     for c in range(pairs.shape[0]):
                         out[row, c] += x_weights[kind, pairs[c, 0]] * by_size[i, pairs[c, 1]]
                     kind += parts
-    return result
-
-
-cdef class _Products(_Atoms):
-    """An arrangement's table of counts, times kernels. Empty cells are skipped where that pays."""
-
-    cdef double[:, ::1] counts, turned
-    cdef bint sparse
-    # The cells that are not empty, by rows and then by columns: where each line's end, their
-    # places in the line, and their counts.
-    cdef int[::1] ends, places
-    cdef double[::1] values
-
-    def __init__(self, x_bounds, y_bounds, Py_ssize_t x_width, Py_ssize_t y_width):
-        super().__init__(x_bounds, y_bounds)
-        self.counts = zeros(self.across, y_width)
-        cdef Py_ssize_t n = self.x_bounds[self.across], cells = self.across * self.up
-        self.sparse = min(self.across, self.up) >= 24 and n <= 1.5 * cells
-        if self.sparse:
-            self.turned = zeros(self.up, x_width)
-            self.ends = np.empty(self.across + self.up, np.intc)
-            self.places, self.values = np.empty(2 * n + 1, np.intc), np.empty(2 * n + 1)
-
-    cdef void load(self, const int* y) noexcept nogil:
-        cdef Py_ssize_t a, c, done = 0
-        _Atoms.load(self, y)
-        for a in range(self.across):
-            for c in range(self.up):
-                self.counts[a, c] = (
-                    self.below[a + 1, c + 1] - self.below[a + 1, c]
-                    - self.below[a, c + 1] + self.below[a, c]
-                )
-        if not self.sparse:
-            return
-        for a in range(self.across):
-            done = self._list(&self.counts[a, 0], self.up, 1, done)
-            self.ends[a] = done
-        for c in range(self.up):
-            done = self._list(&self.counts[0, c], self.across, self.counts.shape[1], done)
-            self.ends[self.across + c] = done
-
-    cdef inline Py_ssize_t _list(
-        self, const double* line, Py_ssize_t length, Py_ssize_t step, Py_ssize_t done
-    ) noexcept nogil:
-        cdef int* places = &self.places[0]
-        cdef double* values = &self.values[0]
-        cdef Py_ssize_t i
-        for i in range(length):
-            places[done], values[done] = i, line[i * step]
-            done += line[i * step] > 0
-        return done
-
-    cdef void from_right(
-        self, double* out, const double[:, ::1] kernel, const unsigned char* stop
-    ) noexcept nogil:
-        cdef Py_ssize_t width = self.counts.shape[1]
-        if self.sparse:
-            self._sparse_product(out, 0, self.across, kernel, stop)
-        else:
-            _product(out, self.counts, &kernel[0, 0], self.up, width, stop)
-
-    cdef void from_left(
-        self, double* out, const double[:, ::1] kernel, const unsigned char* stop
-    ) noexcept nogil:
-        cdef Py_ssize_t width = self.counts.shape[1], a, c, stride
-        cdef const double* turned
-        if not self.sparse:
-            _product(out, kernel, &self.counts[0, 0], self.across, width, stop)
-            return
-        # The kernel is symmetric, so the transpose of the product takes the same terms.
-        self._sparse_product(&self.turned[0, 0], self.across, self.up, kernel, stop)
-        turned, stride = &self.turned[0, 0], self.turned.shape[1]
-        for a in range(self.across):
-            for c in range(self.up):
-                out[a * width + c] = turned[c * stride + a]
-
-    cdef void _sparse_product(
-        self, double* out, Py_ssize_t first, Py_ssize_t lines, const double[:, ::1] kernel,
-        const unsigned char* stop,
-    ) noexcept nogil:
-        cdef Py_ssize_t i, start = self.ends[first - 1] if first else 0, width = kernel.shape[1]
-        for i in range(lines):
-            if stopped(stop):
-                return
-            loops().combine_rows(
-                out + i * width, &kernel[0, 0], width, &self.places[start], &self.values[start],
-                self.ends[first + i] - start,
-            )
-            start = self.ends[first + i]
-
-
-cdef void _product(
-    double* out, const double[:, ::1] left, const double* right, Py_ssize_t depth,
-    Py_ssize_t width, const unsigned char* stop,
-) noexcept nogil:
-    cdef Py_ssize_t a = 0, rows
-    memset(out, 0, left.shape[0] * width * sizeof(double))
-    while a < left.shape[0] and not stopped(stop):
-        rows = min(64, left.shape[0] - a)
-        loops().multiply(
-            out + a * width, &left[a, 0], right, rows, depth, width, left.shape[1], width
-        )
-        a += rows
-
-
-def pearson_sum(
-    const int[:, ::1] y, x_bounds, y_bounds, const double[:, :, ::1] x_kernels,
-    const double[:, :, ::1] y_kernels, const int[:, ::1] pairs, bint square,
-    const unsigned char[::1] stop,
-):
-    """The Pearson sum on A atoms, in O(N + A^3) per size: (Kx counts) . (counts Ky).
-
-    `pairs` are sorted. If they are `square`, each product serves once and none is kept.
-    """
-    cdef Py_ssize_t width = y_kernels.shape[2], row, column, x_size, y_size, c
-    cdef _Products table = _Products(x_bounds, y_bounds, x_kernels.shape[2], width)
-    result = np.zeros((y.shape[0], pairs.shape[0]))
-    cdef double[:, ::1] out = result, left = zeros(table.across, width)
-    cdef double[:, :, ::1] right = zeros(1 if square else y_kernels.shape[0], table.across, width)
-    cdef double[::1] sums = zeros(width)
-    cdef double total
-    with nogil:
-        for row in range(y.shape[0]):
-            table.load(&y[row, 0])
-            if not square:
-                for y_size in range(y_kernels.shape[0]):
-                    table.from_right(&right[y_size, 0, 0], y_kernels[y_size], &stop[0])
-            for column in range(pairs.shape[0]):
-                x_size, y_size = pairs[column, 0], pairs[column, 1]
-                if column == 0 or x_size != pairs[column - 1, 0]:
-                    table.from_left(&left[0, 0], x_kernels[x_size], &stop[0])
-                if square:
-                    table.from_right(&right[0, 0, 0], y_kernels[y_size], &stop[0])
-                loops().column_products(
-                    &sums[0], &left[0, 0], &right[0 if square else y_size, 0, 0], table.across,
-                    width,
-                )
-                total = 0
-                for c in range(table.up):
-                    total += sums[c]
-                out[row, column] = total
     return result
 
 

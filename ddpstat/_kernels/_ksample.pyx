@@ -45,11 +45,27 @@ cdef class _Cells:
                 a += labels[i] != labels[i - 1]
             self.bounds[a] = n
             self.atoms = a
+        if self.sizes.shape[0] == 2:
+            self._count_two(labels)
+            return
         for a in range(self.atoms):
             for g in range(self.sizes.shape[0]):
                 self.below[g, a + 1] = self.below[g, a]
             for i in range(self.bounds[a], self.bounds[a + 1]):
                 self.below[labels[i], a + 1] += 1
+
+    cdef void _count_two(self, const int* labels) noexcept nogil:
+        """Labels of 0 and 1 count the second group by their sum."""
+        cdef const int* bounds = &self.bounds[0]
+        cdef Py_ssize_t a, i
+        cdef int second = 0
+        for a in range(self.atoms):
+            if self.by_runs:
+                second += labels[bounds[a]] * (bounds[a + 1] - bounds[a])
+            else:
+                for i in range(bounds[a], bounds[a + 1]):
+                    second += labels[i]
+            self.below[0, a + 1], self.below[1, a + 1] = bounds[a + 1] - second, second
 
     cdef void score(
         self, double* out, Py_ssize_t first, Py_ssize_t last, Py_ssize_t end
@@ -60,6 +76,13 @@ cdef class _Cells:
         cdef const int* bounds = &self.bounds[0]
         cdef const int* below
         cdef double count, share
+        cdef Py_ssize_t points, own
+        if self.sizes.shape[0] == 2 and not self.pearson:
+            below = &self.below[0, 0]
+            for a in range(first, last):
+                points, own = bounds[end] - bounds[a], below[end] - below[a]
+                out[a] = f[own] - f[points] + f[points - own]
+            return
         for a in range(first, last):
             out[a] = 0 if self.pearson else -f[bounds[end] - bounds[a]]
         for g in range(self.sizes.shape[0]):

@@ -2,6 +2,7 @@
 
 cdef extern from "lags.h" nogil:
     void add_lags(double* sums, const int* z, ptrdiff_t count, const double* table, double scale)
+    void add_outer_lags(double* sums, const int* z, ptrdiff_t last, const double* table)
     void add_lags_by_twos(
         double* sums, const int* z, const int* both, ptrdiff_t count, const double* table,
         const double* twos,

@@ -23,8 +23,9 @@ cdef extern from "loops.h" nogil:
             double* out, const double* x_terms, const double* y_terms, const int* y,
             ptrdiff_t n, ptrdiff_t i,
         ) noexcept nogil
-        int (*add_pairs)(
-            double* rows, unsigned int bits, const int* left, ptrdiff_t count, const double* table
+        void (*add_pairs)(
+            double* rows, const unsigned char* members, int top, ptrdiff_t last, const int* left,
+            ptrdiff_t count, const double* table,
         ) noexcept nogil
         void (*add_distances)(
             double* cells, const Point* points, ptrdiff_t count, const uint64_t* blocks,

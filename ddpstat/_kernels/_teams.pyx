@@ -23,10 +23,11 @@ cdef extern from "team.h" nogil:
     ctypedef struct TeamLoops:
         void (*insert)(
             int16_t* out, const int16_t* lower, const int16_t* upper, const int16_t* values,
-            ptrdiff_t slices,
+            ptrdiff_t strips,
         ) noexcept nogil
         void (*add_powers)(
-            double* sums, const int16_t* low, const int16_t* high, ptrdiff_t slices, double scale
+            double* sums, const int16_t* low, const int16_t* high, ptrdiff_t slices, int degree,
+            double scale,
         ) noexcept nogil
         void (*twin_strips)(
             int16_t* out, const int16_t* left, const int16_t* right, const int16_t* other_left,
@@ -41,14 +42,20 @@ cdef extern from "team.h" nogil:
             ptrdiff_t classes, double scale,
         ) noexcept nogil
 
-    const TeamLoops* team_loops(bint vectors)
+    const TeamLoops team
 
 SIZE = TEAM
 MOST_POWERS = DEGREE
 
 
-cdef inline const TeamLoops* _loops() noexcept nogil:
-    return team_loops(has_vectors())
+def available():
+    """Whether the vector path in use can run the kernels here."""
+    return has_vectors()
+
+
+cdef _check_available():
+    if not has_vectors():
+        raise RuntimeError("teams of arrangements need AVX2")
 
 
 cdef _slices(shape):
@@ -57,21 +64,22 @@ cdef _slices(shape):
 
 
 def sum_over_powers(
-    const int[:, ::1] y, const double[::1] by_lag, const double[:, ::1] weights,
+    const int[:, ::1] y, const double[::1] by_lag, const double[:, ::1] weights, int degree,
     const unsigned char[::1] stop,
 ):
-    """The exact likelihood ratio sum for sizes up to DEGREE + 1, over N^4 / 24 pairs in strips.
+    """The exact likelihood ratio sum for sizes up to `degree` + 1, over N^4 / 24 pairs in strips.
 
     Two points of a strip, with k of its points between them in y, add by_lag[k] times the share of
     partitions that leave them together. That share is a polynomial in their distance, so only sums
     of its powers are needed. They are collected as [at an end or inner, the strip's width, power],
     and `weights` has a row of such factors for each column. The sums must fit 32 bits.
     """
+    _check_available()
     cdef Py_ssize_t rows = y.shape[0], n = y.shape[1], columns = weights.shape[0]
     cdef Py_ssize_t first, lane, x, c, count
     result = np.empty((rows, columns))
     cdef double[:, ::1] out = result, by_column = zeros(columns, TEAM)
-    cdef double[:, :, ::1] sums = zeros(2, n, DEGREE * TEAM)
+    cdef double[:, :, ::1] sums = zeros(2, n, degree * TEAM)
     # What twin strips take in as they widen: the two ends', and those that start side by side.
     cdef int16_t[:, ::1] at_ends = _slices([n])
     cdef int16_t[:, :, ::1] inner = _slices([2, n // 2 + 1])
@@ -87,15 +95,15 @@ def sum_over_powers(
                     at_ends[x, 2 * lane], at_ends[x, 2 * lane + 1] = own[x], own[n - 1 - x]
                     inner[x & 1, x >> 1, 2 * lane] = own[x]
                     inner[x & 1, x >> 1, 2 * lane + 1] = own[x + 1]
-            memset(&sums[0, 0, 0], 0, 2 * n * DEGREE * TEAM * sizeof(double))
+            memset(&sums[0, 0, 0], 0, 2 * n * degree * TEAM * sizeof(double))
             strips.width = 0
             for x in range(1, n):
                 strips.widen(&at_ends[x - 1, 0], 2)
-                strips.add_pairs(&sums[0, x, 0], &by_lag[0])
+                strips.add_pairs(&sums[0, x, 0], &by_lag[0], degree)
             strips.width = 0
             for x in range(1, n - 1):
                 strips.widen(&inner[x & 1, x >> 1, 0], n - 1 - x)
-                strips.add_pairs(&sums[1, x, 0], &by_lag[0])
+                strips.add_pairs(&sums[1, x, 0], &by_lag[0], degree)
             memset(&by_column[0, 0], 0, columns * TEAM * sizeof(double))
             loops().multiply(
                 &by_column[0, 0], &weights[0, 0], &sums[0, 0, 0], columns, weights.shape[1], TEAM,
@@ -125,26 +133,22 @@ cdef class _Strips:
 
     cdef void widen(self, const int16_t* ranks, Py_ssize_t count) noexcept nogil:
         """Keep the first `count` strips, and add one more point to each."""
-        cdef Py_ssize_t i, lane, slices = (count + 1) // 2
+        cdef Py_ssize_t i, slices = (count + 1) // 2
         cdef int16_t* out = &self.buffers[1 - (self.width & 1), 0, 0]
         for i in range(self.width + 1):
-            _loops().insert(
+            team.insert(
                 out, self.place(i - 1) if i > 0 else &self.lowest[0, 0],
-                self.place(i) if i < self.width else &self.highest[0, 0], ranks, slices,
+                self.place(i) if i < self.width else &self.highest[0, 0], ranks, count,
             )
             out += slices * SLICE
-            # An odd strip's twin is made of equal ranks, which add nothing.
-            if count & 1:
-                for lane in range(TEAM):
-                    out[2 * lane + 1 - SLICE] = 0
         self.width, self.slices = self.width + 1, slices
 
-    cdef void add_pairs(self, double* sums, const double* by_lag) noexcept nogil:
+    cdef void add_pairs(self, double* sums, const double* by_lag, int degree) noexcept nogil:
         cdef Py_ssize_t lag
         for lag in range(1, self.width):
-            _loops().add_powers(
+            team.add_powers(
                 sums, self.place(0), self.place(lag), (self.width - lag) * self.slices,
-                by_lag[lag - 1],
+                degree, by_lag[lag - 1],
             )
 
 
@@ -173,6 +177,7 @@ def sum_over_squares(
 
     N must fit 16 bits, and the sum of squares over any class of each axis must fit 32.
     """
+    _check_available()
     cdef Py_ssize_t rows = y.shape[0], first, count, lane, c, k, kind
     cdef Py_ssize_t sizes = up.weights.shape[0], kinds = up.weights.shape[1]
     cdef _Counts counts = _Counts(across, up)
@@ -260,17 +265,17 @@ cdef class _Counts:
             if i + 1 < end:
                 other_left = self.across.intervals[i + 1, 0]
                 other_right = self.across.intervals[i + 1, 1]
-            _loops().twin_strips(
+            team.twin_strips(
                 &self.strips[0, 0], &self.below[self.across.intervals[i, 0], 0, 0],
                 &self.below[self.across.intervals[i, 1], 0, 0], &self.below[other_left, 0, 0],
                 &self.below[other_right, 0, 0], self.strips.shape[0],
             )
-            _loops().add_squares(
+            team.add_squares(
                 &self.totals[0, 0], &self.strips[0, 0], &self.places[0, 0], &self.up.ends[0],
                 classes,
             )
             i += 2
-        _loops().drain(
+        team.drain(
             by_kind, &self.totals[0, 0], &self.up.kinds[0], &self.up.scales[0], classes,
             self.across.scales[k],
         )

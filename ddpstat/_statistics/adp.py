@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ddpstat._kernels import _adp, _grid, _simd
+from ddpstat._kernels import _adp, _grid, _products, _simd
 from ddpstat._runtime.parallel import check_stop, stop_flag
 from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._statistics import teams
@@ -132,7 +132,7 @@ class RatioOverBoxes(RatioSum):
         return self.seconds / 6 if self._powers else self.seconds
 
     def quick_total(self, arrangements: Ints, stop: Flag) -> Floats:
-        if len(arrangements) < teams.LEAST_ROWS or self._powers is None:
+        if not teams.pay_for(len(arrangements)) or self._powers is None:
             return super().quick_total(arrangements, stop)
         return self._powers.sums(arrangements, stop) + self.n * self._f[1]
 
@@ -253,7 +253,7 @@ class PearsonOverAtoms(Adp):
 
     def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
         layout, square = (*self._bounds, *self._kernels, self._pairs), len(self.sizes[0]) == 1
-        return _grid.pearson_sum(arrangements, *layout, square, stop)
+        return _products.pearson_sum(arrangements, *layout, square, stop)
 
     def finish(self, total: Floats) -> Floats:
         return total - 1
@@ -271,7 +271,7 @@ class PearsonOverAtoms(Adp):
         return self.seconds / 4 if self._squares else self.seconds
 
     def quick_total(self, arrangements: Ints, stop: Flag) -> Floats:
-        if len(arrangements) < teams.LEAST_ROWS or self._squares is None:
+        if not teams.pay_for(len(arrangements)) or self._squares is None:
             return super().quick_total(arrangements, stop)
         return self._squares.sums(arrangements, stop)
 

@@ -12,10 +12,13 @@ from ddpstat._runtime.types import Flag, Floats, Ints
 from ddpstat._statistics.axis import Axis
 from ddpstat._statistics.logs import difference
 
-# A team costs the same however few of its lanes are filled.
-LEAST_ROWS = _teams.SIZE // 2
 LARGEST_COUNT = np.iinfo(np.int16).max
 LARGEST_TOTAL = np.iinfo(np.int32).max
+
+
+def pay_for(rows: int) -> bool:
+    # A team costs the same however few of its lanes are filled.
+    return _teams.available() and 2 * rows >= _teams.SIZE
 
 
 class Powers:
@@ -34,8 +37,9 @@ class Powers:
     def __init__(self, n: int, m: Sequence[int], pairs: Ints, corrected: bool) -> None:
         self._by_lag = difference(2, n, corrected)
         shares = Axis(n).shares(m)[..., pairs[:, 0]]
+        self._degree = m[-1] - 1
         polynomials = np.array([_together(n, size) for size in m])[pairs[:, 1]]
-        weights = np.einsum("kwc,cp->ckwp", shares, polynomials[:, 1:])
+        weights = np.einsum("kwc,cp->ckwp", shares, polynomials[:, 1 : 1 + self._degree])
         self._weights = np.ascontiguousarray(weights.reshape(len(pairs), -1))
         # The power 0 is the same for every arrangement: a strip's terms add up to f(width).
         terms = np.concatenate([[0, 0], self._by_lag.cumsum().cumsum()])[:n]
@@ -43,9 +47,8 @@ class Powers:
         self._constant = np.einsum("kw,kwc->c", strips * terms, shares)
 
     def sums(self, arrangements: Ints, stop: Flag) -> Floats:
-        return (
-            _teams.sum_over_powers(arrangements, self._by_lag, self._weights, stop) + self._constant
-        )
+        sums = _teams.sum_over_powers(arrangements, self._by_lag, self._weights, self._degree, stop)
+        return sums + self._constant
 
 
 def _together(n: int, m: int) -> list[float]:

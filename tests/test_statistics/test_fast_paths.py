@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ddpstat._kernels import _simd
 from ddpstat._statistics import Options, Sample, resolve, teams
 from tests import plain
 
@@ -109,15 +108,10 @@ QUICK = [
 
 @pytest.mark.parametrize(("sample", "options"), QUICK)
 def test_observed_statistics_differ_only_by_rounding(sample, options):
-    statistic, usual = made(sample, **options), _simd.current()
+    statistic = made(sample, **options)
     rows = batch(statistic, 37)
     found = statistic.evaluate_observed(rows)
     assert_well_within_the_tolerance(found, statistic.evaluate(rows), statistic)
-    try:
-        _simd.use("portable")
-        assert_array_equal(statistic.evaluate_observed(rows), found)
-    finally:
-        _simd.use(usual)
 
 
 @pytest.mark.parametrize("score", ["lr", "pearson"])

@@ -6,12 +6,37 @@
  * neighbouring terms, whose index is again a difference: its parts are digits of one number. */
 #include "loops.h"
 
+/* sums[0] += a0 + b0, and sums[1] += a1 + b1. Stores are scarce, and this takes one for both. */
+static inline void add_two(double *sums, double a0, double a1, double b0, double b1)
+{
+#ifdef __GNUC__
+    typedef double Two __attribute__((vector_size(16), aligned(8), may_alias));
+    *(Two *)sums += (Two){a0, a1} + (Two){b0, b1};
+#else
+    sums[0] += a0 + b0;
+    sums[1] += a1 + b1;
+#endif
+}
+
 static inline void add_last_lags(double *sums, const int *z, ptrdiff_t first, ptrdiff_t count,
                                  const double *table, double scale)
 {
     for (ptrdiff_t i = first; i < count; i++)
         for (ptrdiff_t lag = 1; i + lag < count; lag++)
             sums[lag] += scale * table[z[i + lag] - z[i]];
+}
+
+/* Only the intervals that start at z[0] or end at z[last], but not both. */
+static inline void add_outer_lags(double *sums, const int *z, ptrdiff_t last, const double *table)
+{
+    const double *first = table - z[0];
+    const ptrdiff_t end = z[last];
+    ptrdiff_t lag = 1;
+    for (; lag + 1 < last; lag += 2)
+        add_two(sums + lag, first[z[lag]], first[z[lag + 1]], table[end - z[last - lag]],
+                table[end - z[last - lag - 1]]);
+    if (lag < last)
+        sums[lag] += first[z[lag]] + table[end - z[last - lag]];
 }
 
 /* Four values of i share each pass, which leaves little to load but the table. */
@@ -50,8 +75,7 @@ static inline void add_lags_by_twos(double *sums, const int *z, const int *both,
         IN_REGISTER(first); IN_REGISTER(second);
         for (; lag + 1 < end; lag += 2) {
             const ptrdiff_t c = own[lag + 2], d = own[lag + 3];
-            sums[lag] += first[a] + second[c];
-            sums[lag + 1] += first[b] + second[d];
+            add_two(sums + lag, first[a], first[b], second[c], second[d]);
             a = c, b = d;
         }
         if (lag < end) {

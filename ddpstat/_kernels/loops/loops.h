@@ -39,13 +39,13 @@ typedef struct {
      * K(low, high) = terms[0][high - low] + terms[1][n - 1 - low] + terms[1][high]. */
     void (*pearson_row)(double *out, const double *x_terms, const double *y_terms, const int *y,
                         ptrdiff_t n, ptrdiff_t i);
-    /* Pairs the points of one block of ranks, whose lanes are set in `bits`, with `count` others:
-     *     rows[-left[-1 - i]][lane of the block's jth point] += table[i + j]
-     * With `rows` at the block's first rank, a cell's row plus its lane is the pair's distance.
-     * So a histogram of distances takes whole vectors, with no scatter. The table is read up to
-     * BLOCK entries past its last term. Returns the number of points in the block. */
-    int (*add_pairs)(double *rows, unsigned bits, const int *left, ptrdiff_t count,
-                     const double *table);
+    /* Pairs the points above rank `top`, whose bits are set in `members` up to block `last`, with
+     * `count` lower ones. For the jth of them, of block b:
+     *     rows[BLOCK b - left[-1 - i]][its lane] += table[i + j]
+     * A cell's row plus its lane is the pair's distance. So a histogram of distances takes whole
+     * vectors, with no scatter. The table is read up to BLOCK entries beyond either end. */
+    void (*add_pairs)(double *rows, const unsigned char *members, int top, ptrdiff_t last,
+                      const int *left, ptrdiff_t count, const double *table);
     /* For each point in turn, and each b below REACH / BLOCK, adds two quads to cells[BLOCK b...].
      * They are in `spread`, at point.terms plus each half of blocks[point.block - b]. */
     void (*add_distances)(double *cells, const Point *points, ptrdiff_t count,

@@ -5,7 +5,7 @@
 static inline double larger(double a, double b) { return a > b ? a : b; }
 
 /* With no way to spread a vector, only the lanes that hold a point are visited. */
-static int add_pairs_portable(
+static inline int add_block_portable(
     double *rows, unsigned bits, const int *left, ptrdiff_t count, const double *__restrict table)
 {
     double *lanes[BLOCK];
@@ -26,6 +26,16 @@ static int add_pairs_portable(
     return own;
 }
 
+static void add_pairs_portable(
+    double *rows, const unsigned char *members, int top, ptrdiff_t last, const int *left,
+    ptrdiff_t count, const double *table)
+{
+    unsigned wanted = -2u << top % BLOCK;
+    for (ptrdiff_t block = top / BLOCK; block <= last; block++, wanted = 0xFF)
+        table += add_block_portable(
+            rows + block * BLOCK * BLOCK, members[block] & wanted, left, count, table);
+}
+
 #define NAME(f) f##_portable
 #define TARGET
 #define VECTOR double
@@ -42,21 +52,26 @@ static int add_pairs_portable(
 #include <immintrin.h>
 
 #define TARGET __attribute__((target("avx2")))
-/* AVX2 permutes only 32-bit lanes freely, so a double moves as two halves. */
-typedef struct { __m256i from, keep; } Spread_avx2;
+/* AVX2 moves bytes quickly only within each half of a vector. So the load starts where the lower
+ * half ends with its own terms, and the upper half then begins with its own. */
+#define PLACE(bit, from) ((bit) ? 0x0706050403020100 + (from) * 0x0808080808080808 : -1)
+#define PLAN(bits)                                                                              \
+    {PLACE(bits & 1, !(bits & 2)), PLACE(bits & 2, 1), PLACE(bits & 4, 0),                      \
+     PLACE(bits & 8, !!(bits & 4))}
+static const int64_t plans_avx2[16][4] __attribute__((aligned(32))) = {
+    PLAN(0), PLAN(1), PLAN(2),  PLAN(3),  PLAN(4),  PLAN(5),  PLAN(6),  PLAN(7),
+    PLAN(8), PLAN(9), PLAN(10), PLAN(11), PLAN(12), PLAN(13), PLAN(14), PLAN(15)};
+#undef PLACE
+#undef PLAN
+typedef __m256i Spread_avx2;
 TARGET static inline Spread_avx2 plan_avx2(unsigned bits)
 {
-    const __m256i all = _mm256_set1_epi32(bits), own = _mm256_setr_epi32(1, 1, 2, 2, 4, 4, 8, 8);
-    const __m256i earlier = _mm256_and_si256(all, _mm256_setr_epi32(0, 0, 1, 1, 3, 3, 7, 7));
-    const __m256i twice_their_count =
-        _mm256_permutevar8x32_epi32(_mm256_setr_epi32(0, 2, 2, 4, 2, 4, 4, 6), earlier);
-    return (Spread_avx2){_mm256_add_epi32(twice_their_count, _mm256_set1_epi64x(1LL << 32)),
-                         _mm256_cmpeq_epi32(_mm256_and_si256(all, own), own)};
+    return _mm256_load_si256((const __m256i *)plans_avx2[bits]);
 }
+static inline int shift_avx2(unsigned bits) { return bits_set(bits & 3) - 2; }
 TARGET static inline __m256d spread_avx2(Spread_avx2 plan, __m256d a)
 {
-    const __m256 moved = _mm256_permutevar8x32_ps(_mm256_castpd_ps(a), plan.from);
-    return _mm256_and_pd(_mm256_castps_pd(moved), _mm256_castsi256_pd(plan.keep));
+    return _mm256_castsi256_pd(_mm256_shuffle_epi8(_mm256_castpd_si256(a), plan));
 }
 #define NAME(f) f##_avx2
 #define VECTOR __m256d
@@ -76,6 +91,7 @@ TARGET static inline Spread_avx512 plan_avx512(unsigned bits)
     const __m512i lanes = _mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7);
     return _mm512_mask_expand_epi64(_mm512_set1_epi64(8), bits, lanes);
 }
+static inline int shift_avx512(unsigned bits) { return 0; }
 TARGET static inline __m512d spread_avx512(Spread_avx512 plan, __m512d a)
 {
     return _mm512_permutex2var_pd(a, plan, _mm512_setzero_pd());

@@ -3,7 +3,8 @@
  *   NAME(f)  the function's name for that set    TARGET  its function attribute
  *   VECTOR   a type of LANES doubles             LOAD, STORE, FILL, ADD, MUL, MAX
  *
- * NAME(spread)(NAME(plan)(bits), a) moves a's first lanes to those set in bits, and clears others.
+ * NAME(spread)(NAME(plan)(bits), LOAD(p + NAME(shift)(bits))) has the first terms at p in the lanes
+ * that are set in bits, and zeros in the others.
  *
  * A lane is always one output column, and adds its terms in one order whatever LANES is. So
  * every instruction set gives the same bits. */
@@ -78,26 +79,45 @@ TARGET static void NAME(pearson_row)(
 }
 
 #if LANES > 1
-TARGET static int NAME(add_pairs)(
-    double *rows, unsigned bits, const int *left, ptrdiff_t count, const double *table)
+/* add_pairs for a few whole blocks. The lowest partners come first, so that each cell takes the
+ * terms of its blocks in their order. Returns the number of points in the blocks. */
+TARGET static inline __attribute__((always_inline)) int NAME(add_blocks)(
+    const int blocks, double *rows, unsigned bits, const int *left, ptrdiff_t count,
+    const double *table)
 {
-    NAME(Spread) plans[PER_BLOCK];
-    int before[PER_BLOCK + 1] = {0};
-    for (int v = 0; v < PER_BLOCK; v++) {
+    NAME(Spread) plans[2 * PER_BLOCK];
+    const double *terms[2 * PER_BLOCK];
+    int points = 0;
+    UNROLLED for (int v = 0; v < blocks * PER_BLOCK; v++) {
         const unsigned own = bits >> v * LANES & ((1u << LANES) - 1);
         plans[v] = NAME(plan)(own);
-        before[v + 1] = before[v] + bits_set(own);
+        terms[v] = table + points + NAME(shift)(own);
+        IN_REGISTER(terms[v]);
+        points += bits_set(own);
     }
-#pragma GCC unroll 2
-    for (ptrdiff_t i = 0; i < count; i++) {
+    for (ptrdiff_t i = count - 1; i >= 0; i--) {
         double *row = rows - (ptrdiff_t)left[-1 - i] * BLOCK;
-        VECTOR terms[PER_BLOCK];
-        for (int v = 0; v < PER_BLOCK; v++)
-            terms[v] = NAME(spread)(plans[v], LOAD(table + i + before[v]));
-        for (int v = 0; v < PER_BLOCK; v++)
-            STORE(row + v * LANES, ADD(LOAD(row + v * LANES), terms[v]));
+        UNROLLED for (int v = 0; v < blocks * PER_BLOCK; v++) {
+            double *cells = row + v / PER_BLOCK * BLOCK * BLOCK + v % PER_BLOCK * LANES;
+            STORE(cells, ADD(LOAD(cells), NAME(spread)(plans[v], LOAD(terms[v] + i))));
+        }
     }
-    return before[PER_BLOCK];
+    return points;
+}
+
+TARGET static void NAME(add_pairs)(
+    double *rows, const unsigned char *members, int top, ptrdiff_t last, const int *left,
+    ptrdiff_t count, const double *table)
+{
+    unsigned wanted = -2u << top % BLOCK;
+    ptrdiff_t block = top / BLOCK;
+    for (; block < last; block += 2, wanted = -1) {
+        const unsigned bits = (members[block] | members[block + 1] << BLOCK) & wanted;
+        table += NAME(add_blocks)(2, rows + block * BLOCK * BLOCK, bits, left, count, table);
+    }
+    if (block == last)
+        NAME(add_blocks)(
+            1, rows + block * BLOCK * BLOCK, members[block] & wanted, left, count, table);
 }
 #endif
 

@@ -60,6 +60,10 @@ def read_dataset(path: str | os.PathLike[str], **flags: Any) -> Dataset:
         if sheet is not None:
             names, rows = match_samples(matrix, sheet, notes)
             sources.insert(0, sheet.take(rows))
+            if not options.annotations():
+                notes.append(
+                    "the sample sheet is not used without --groups, --strata or --covariate"
+                )
             if names.variable is not None:
                 notes.append(f"set aside {matrix.names[names.variable]!r} as the samples' names")
                 matrix = replace(

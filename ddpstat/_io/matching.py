@@ -59,6 +59,8 @@ def match_samples(
         # Names that a tool has changed match only loosely, and belong in the message.
         raise _mismatch(max([best, *pairings], key=_loose_rank))
     _check_repeats(best)
+    if is_unnamed(best.title) and _counts(best.listed):
+        _doubt_row_numbers(best, pairings, notes)
     rows = best.rows()
     for rival in rivals:
         if rival.rows() != rows:
@@ -117,6 +119,15 @@ def _check_axes(
     titles = {title for title, _ in columns}
     if any(2 * len(titles.intersection(p.samples)) > len(p.samples) for p in pairings):
         raise ValueError(TRANSPOSE)
+
+
+def _doubt_row_numbers(best: _Pairing, pairings: list[_Pairing], notes: list[str]) -> None:
+    """Samples may be called 1, 2, 3. But row numbers must not cover for names that nearly match."""
+    others = [each for each in pairings if each.listed is not best.listed]
+    nearest = max(others, key=_loose_rank, default=None)
+    if nearest is not None and 2 * _loose_rank(nearest)[0] > len(best.samples):
+        raise _mismatch(nearest)
+    notes.append("the samples are matched with the sample sheet's row numbers, as their names")
 
 
 def _loose(name: str) -> str:

@@ -88,6 +88,15 @@ def test_numbers_as_names_are_matched_and_not_tested(with_sheet):
     assert_matched(with_sheet(sheet, ROWS.replace("s", "")))
 
 
+def test_row_numbers_do_not_cover_for_names(with_sheet):
+    matrix = ROWS.replace("s", "")
+    with pytest.raises(ValueError, match="lacks 1 sample: '4'"):
+        with_sheet(",name,arm\n1,3,t\n2,1,c\n3,5,t\n4,2,c\n", matrix)
+    data = with_sheet(",arm\n1,c\n2,c\n3,t\n4,t\n", matrix)
+    assert_matched(data)
+    assert "row numbers" in data.notes[-1]
+
+
 def test_missing_values_in_qiime(with_sheet):
     sheet = (
         "id\tarm\tsite\n#q2:missing\t\tINSDC:missing\ns1\tNA\tnot collected\ns2\t\tgut\n"

@@ -43,9 +43,10 @@ def _files() -> Iterator[tuple[str, str, Any, bool]]:
 
 
 def _seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
+    """Processor time. Both readers use one thread, and the file is in the page cache."""
+    start = time.process_time()
     work()
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def reading() -> None:

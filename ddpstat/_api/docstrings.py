@@ -148,8 +148,9 @@ atoms : int, None or "auto", default "auto"
     "screen_atoms": """
 atoms : int, None or "auto", default "auto"
     Cut only at this many evenly spaced ranks, which is quicker and as valid. None is exact.
-    With ties kept they are spread over the distinct values, and "auto" is 12. With ties broken
-    it is exact to N = 1,000, and then 256; with strata it is 256.
+    With ties kept, a number is spread evenly over the distinct values, and "auto" is 12 that are
+    balanced between common and rare values, which has more power on counts. With ties broken,
+    "auto" is exact to N = 1,000, and then 256; with strata it is 256.
 """,
     "min_expected": """
 min_expected : float, default 0

@@ -12,6 +12,8 @@ from libc.math cimport NAN, isnan, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memset
 
+from ddpstat._kernels._balance cimport balance
+
 cdef uint64_t SIGN = 1ULL << 63
 
 
@@ -114,22 +116,26 @@ cdef class Atoms:
     cdef const int* rows
     cdef const double* values
     cdef Py_ssize_t present, entries, blocks, most
-    cdef bint varied
+    cdef bint balanced, varied
     # By entry, by stratum and by block. Stratum s has its zeros in block s, which may be empty.
     cdef int[::1] stratum_of, block_of, seen, latest, start, size, stratum, atom, items
     cdef double[::1] centred
     cdef uint64_t[::1] keys
+    # By distinct pooled value.
+    cdef double[::1] points
+    cdef int[::1] atom_of
 
-    def __cinit__(self, indptr, rows, values, Py_ssize_t strata, Py_ssize_t atoms):
+    def __cinit__(self, indptr, rows, values, Py_ssize_t strata, atoms, bint balanced):
         cdef Py_ssize_t room = _longest(indptr) + strata
         self.indptr, self.all_rows, self.all_values = indptr, rows, values
-        self.most = min(atoms, room)
+        self.most, self.balanced = min(atoms, room), balanced
         self.stratum_of, self.block_of, self.start, self.size, self.stratum, self.atom = np.empty(
             (6, room), np.intc
         )
         self.seen, self.latest = np.empty((2, strata), np.intc)
         self.items, self.keys = np.empty(2 * room, np.intc), np.empty(2 * room, np.uint64)
-        self.centred = np.empty(room)
+        self.centred, self.points = np.empty((2, room))
+        self.atom_of = np.empty(room, np.intc)
 
     cdef void choose(self, Py_ssize_t j) noexcept nogil:
         self.entries = self.present = self.indptr[j + 1] - self.indptr[j]
@@ -179,7 +185,7 @@ cdef class Atoms:
 
     cdef void find_atoms(self, const int[::1] totals, int[:, ::1] margins) noexcept nogil:
         """Give each block its atom and centred rank, and fill margins[stratum, atom]."""
-        cdef Py_ssize_t b, i, count = 0, distinct = 0, level = 0, atom = 0, atoms
+        cdef Py_ssize_t b, i, count = 0, distinct = 0, atom = 0, atoms
         cdef double n
         cdef const int* order
         self.varied = False
@@ -195,26 +201,34 @@ cdef class Atoms:
                 count += 1
         order = sort(&self.keys[0], &self.items[0], count)
         for i in range(count):
-            distinct += i == 0 or self.centred[order[i]] != self.centred[order[i - 1]]
+            b = order[i]
+            if i == 0 or self.centred[b] != self.centred[order[i - 1]]:
+                self.points[distinct] = 0
+                distinct += 1
+            self.points[distinct - 1] += self.size[b]
+            self.atom[b] = distinct - 1
         atoms = min(self.most, distinct)
+        if self.balanced:
+            balance(&self.points[0], distinct, atoms, &self.atom_of[0])
+        else:
+            for i in range(distinct):
+                # Atom a starts at the distinct value number a * distinct // atoms.
+                atom += (i + 1) * <int64_t>atoms > (atom + 1) * <int64_t>distinct
+                self.atom_of[i] = atom
         for i in range(count):
             b = order[i]
-            if i and self.centred[b] != self.centred[order[i - 1]]:
-                level += 1
-                # Atom a starts at the distinct value number a * distinct // atoms.
-                atom += (level + 1) * <int64_t>atoms > (atom + 1) * <int64_t>distinct
-            self.atom[b] = atom
-            margins[self.stratum[b], atom] += self.size[b]
+            self.atom[b] = self.atom_of[self.atom[b]]
+            margins[self.stratum[b], self.atom[b]] += self.size[b]
 
 
-def of_groups(columns, const int[::1] codes, const int[::1] strata, sizes, Py_ssize_t atoms):
+def of_groups(columns, const int[::1] codes, const int[::1] strata, sizes, atoms, balanced):
     """For ranked columns: the tables, the totals of each stratum's rows and columns, each group's
     sum of centred ranks, and whether the variable differs within a stratum.
 
     sizes[s, g] counts the rows of each stratum and group. A stratum left with one group is dropped.
     """
     cdef Py_ssize_t count = len(columns[0]) - 1, parts = sizes.shape[0], groups = sizes.shape[1]
-    cdef Atoms x = Atoms(*columns, parts, atoms)
+    cdef Atoms x = Atoms(*columns, parts, atoms, balanced)
     results = (
         np.zeros((count, x.most, groups), np.intc), np.zeros((count, parts, x.most), np.intc),
         np.tile(sizes.astype(np.intc), (count, 1, 1)), np.zeros((count, groups)),
@@ -280,7 +294,7 @@ cdef double squares(Atoms x) noexcept nogil:
 
 def of_pairs(
     x_columns, y_columns, const int64_t[::1] first, const int64_t[::1] second,
-    const int[::1] strata, const int[::1] sizes, Py_ssize_t atoms,
+    const int[::1] strata, const int[::1] sizes, atoms, balanced,
 ):
     """For pairs of ranked columns: the tables, the totals of each stratum's rows and columns, and
     the correlation of the centred ranks, which is NaN if a variable is constant in every stratum.
@@ -288,7 +302,8 @@ def of_pairs(
     `sizes` counts the rows of each stratum. A stratum left with one point is dropped.
     """
     cdef Py_ssize_t count = first.shape[0], parts = sizes.shape[0]
-    cdef Atoms x = Atoms(*x_columns, parts, atoms), y = Atoms(*y_columns, parts, atoms)
+    cdef Atoms x = Atoms(*x_columns, parts, atoms, balanced)
+    cdef Atoms y = Atoms(*y_columns, parts, atoms, balanced)
     results = (
         np.zeros((count, x.most, y.most), np.intc), np.zeros((count, parts, x.most), np.intc),
         np.zeros((count, parts, y.most), np.intc), np.empty(count),

@@ -75,7 +75,7 @@ class MarkerPlan(GroupPlan):
 
     @property
     def noun(self) -> str:
-        return "tests of markers"
+        return "tests"
 
     @property
     def testable(self) -> list[int]:

@@ -136,8 +136,8 @@ class Screen:
         at_limit = int((held["pvalue"] <= least * (1 + 1e-9)).sum())
         if len(resampled):
             warn(
-                f"the null table may be costing discoveries: {len(resampled):,} of the {noun}"
-                f" reached its smallest p-value, with a q-value still above {level:g}. "
+                f"too few resamples may be costing discoveries: {len(resampled):,} of the {noun}"
+                f" reached the smallest p-value that they allow, with a q-value above {level:g}. "
                 + self._method.floor_advice(resampled, self._tally),
                 ResolutionWarning,
             )

@@ -23,6 +23,7 @@ from ddpstat._screening.stages import Resampling
 from ddpstat._screening.tabled import round_pvalue
 from ddpstat._screening.tied import Part, Tied
 from ddpstat._statistics import Options, Sample, resolve
+from ddpstat._statistics.axis import Balanced
 from ddpstat._statistics.counts import cell_count
 
 ATOMS, M_MAX = 12, 4
@@ -42,7 +43,9 @@ def with_defaults(options: Options, paired: bool) -> Options:
         asked = M_MAX - 1 if paired and options.aggregate == "max" else M_MAX
         options = dataclasses.replace(options, m_max=asked)
     if options.atoms == "auto":
-        options = dataclasses.replace(options, atoms=ATOMS if asked <= ATOMS else 2 * asked)
+        options = dataclasses.replace(
+            options, atoms=Balanced(ATOMS if asked <= ATOMS else 2 * asked)
+        )
     return options
 
 
@@ -72,6 +75,8 @@ class Staged(Method):
         )
         self.options = options_of(whole, options.combine) | {"m": sizes_of(whole)}
         self.options["atoms"] = options.atoms
+        if options.balanced and isinstance(options.atoms, int):
+            self.options["atoms"] = Balanced(options.atoms)
         self.table_ids, self.floor = {}, self._resampling.floor()
         self._replicate_seconds = self._screen_seconds = 0.0
 
@@ -84,7 +89,9 @@ class Staged(Method):
     def _check_cost(self, part: Part) -> None:
         """The cost depends on the ties, so it is judged by the first tile."""
         resampling = self._resampling
-        if (counts := next(part.counts(resampling.atoms), None)) is None:
+        if (
+            counts := next(part.counts(resampling.atoms, resampling.options.balanced), None)
+        ) is None:
             return
         seconds, draws = resampling.seconds(counts), resampling.draws
         patterns = _staged.patterns(counts.rows, counts.columns)

@@ -89,7 +89,7 @@ class Resampling:
         return scoring + drawing_seconds(counts.rows, counts.columns)
 
     def rows_of(self, part: Part) -> Array:
-        found = [self._rows(counts) for counts in part.counts(self.atoms)]
+        found = [self._rows(counts) for counts in part.counts(self.atoms, self.options.balanced)]
         return np.concatenate([np.empty(0, self.row_type), *found])
 
     def _rows(self, counts: Counts) -> Array:
@@ -182,7 +182,7 @@ class Resampling:
         # Sizes share a p-value mostly at the floor, where the distance past the null decides.
         past = ((values - means) / np.maximum(spreads, whole.tolerances)).round(9)
         best = np.where(pvalues <= least[:, None] * (1 + 1e-9), past, -np.inf).argmax(1)
-        alone = (~np.isnan(values)).sum(1) == 1
+        alone = np.asarray((~np.isnan(values)).sum(1) == 1)
         statistic = np.where(alone, np.fmax.reduce(values, axis=1), least)
         return Found(
             values, statistic, pvalue, best, effects.strength(values, means), exact, ~beaten

@@ -42,7 +42,7 @@ class Part(abc.ABC):
     """A share of the data, small enough to send with a task."""
 
     @abc.abstractmethod
-    def counts(self, atoms: int) -> Iterator[Counts]: ...
+    def counts(self, atoms: int, balanced: bool) -> Iterator[Counts]: ...
 
 
 class Tied(abc.ABC):
@@ -119,7 +119,7 @@ class GroupPart(Part):
     sizes: Ints  # [stratum, group]
     comparisons: dict[int, Ints]
 
-    def counts(self, atoms: int) -> Iterator[Counts]:
+    def counts(self, atoms: int, balanced: bool) -> Iterator[Counts]:
         ranked = _tally.ranked(self.block.indptr, self.block.rows, self.block.values)
         # Missing values can leave a stratum with one side of a comparison, but several groups.
         alone = len(self.sizes) > 1 and np.isnan(ranked[2]).any()
@@ -138,7 +138,7 @@ class GroupPart(Part):
             if alone:
                 codes, sizes = comparison[codes].astype(np.intc), merged(sizes, comparison)
             tables, rows, columns, sums, varied = _tally.of_groups(
-                ranked, codes, strata, sizes, atoms
+                ranked, codes, strata, sizes, atoms, balanced
             )
             complete = columns.sum((1, 2)) == sizes.sum()
             for second in seconds:
@@ -210,7 +210,7 @@ class PairPart(Part):
     strata: Ints  # of every row, or -1
     diagonal: bool
 
-    def counts(self, atoms: int) -> Iterator[Counts]:
+    def counts(self, atoms: int, balanced: bool) -> Iterator[Counts]:
         wanted = np.ones((len(self.x[0]) - 1, len(self.y[0]) - 1), bool)
         wanted = np.triu(wanted, 1) if self.diagonal else wanted
         i, j = (each.astype(np.int64) for each in np.nonzero(wanted))
@@ -218,7 +218,7 @@ class PairPart(Part):
             return
         sizes = np.bincount(self.strata[self.strata >= 0]).astype(np.intc)
         tables, rows, columns, trend = _tally.of_pairs(
-            self.x, self.y, i, j, self.strata, sizes, atoms
+            self.x, self.y, i, j, self.strata, sizes, atoms, balanced
         )
         complete = rows.sum((1, 2)) == sizes[sizes > 1].sum()
         first, second, trend = self.x_start + i, self.y_start + j, np.clip(trend, -1, 1)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ddpstat._kernels import _balance
 from ddpstat._runtime.types import Floats, Ints
 
 # Smaller shares change no sum, and their products would be subnormal, which is slow.
@@ -24,10 +25,28 @@ def sums_from_the_end(values: Floats) -> Floats:
     return np.cumsum(values[::-1], axis=0)[::-1]
 
 
+class Balanced(int):
+    """A number of atoms that are placed for counts, as screens that keep ties do by default.
+
+    A result's options hold one, so that passing them to another call gives the same statistic.
+    """
+
+    def __repr__(self) -> str:
+        return f"Balanced({int(self)})"
+
+
 @dataclasses.dataclass(frozen=True)
 class Axis:
     n: int
     cuts: tuple[int, ...] | None = None  # the ranks that a cut may precede; None for every rank
+    balanced: bool = False  # its cuts were placed by `by_balance`
+
+    @classmethod
+    def by_balance(cls, n: int, cuts: tuple[int, ...], atoms: int) -> "Axis":
+        """`atoms` atoms, from those that `cuts` make, each weighing the root of its points."""
+        atom_of = _balance.atoms_of(np.diff([0, *cuts, n]), atoms)
+        chosen = tuple(cuts[i] for i in np.flatnonzero(np.diff(atom_of)))
+        return cls(n, None if atoms == n else chosen, True)
 
     @classmethod
     def thinned(cls, n: int, cuts: tuple[int, ...] | None, atoms: int) -> "Axis":

@@ -14,7 +14,7 @@ from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._schemes import Groups, Pairs, Scheme
 from ddpstat._schemes.margins import Margins
 from ddpstat._statistics import counts
-from ddpstat._statistics.axis import Axis
+from ddpstat._statistics.axis import Axis, Balanced
 from ddpstat._statistics.options import Options, Sample
 from nulldb import Combined, NullTable, TableKey
 
@@ -162,7 +162,7 @@ class Statistic(abc.ABC):
             "aggregate": "max" if self.maximum else "sum",
         }
         if (atoms := max(axis.atoms for axis in self.axes)) < self.n:
-            options["atoms"] = atoms
+            options["atoms"] = Balanced(atoms) if self.axes[0].balanced else atoms
         if self.min_expected:
             options["min_expected"] = self.min_expected
         if len(self.sizes[0]) == 2:

@@ -11,7 +11,7 @@ import numpy as np
 from ddpstat._runtime.checks import check_choice, check_count
 from ddpstat._runtime.types import Size
 from ddpstat._schemes import Scheme
-from ddpstat._statistics.axis import Axis
+from ddpstat._statistics.axis import Axis, Balanced
 
 
 class TooFewPointsError(ValueError):
@@ -46,6 +46,7 @@ class Options:
     combine: Any = "minp"
     ties: str = "random"
     corrected: bool = False  # Miller and Madow's correction of the likelihood ratio
+    balanced: bool = False  # set by atoms that are `Balanced`, with ties kept
 
     def __post_init__(self) -> None:
         check_choice("score", "lr" if self.score is None else self.score, ("lr", "pearson"))
@@ -65,6 +66,8 @@ class Options:
             if self.atoms != "auto":
                 raise ValueError(f"atoms must be 'auto', None or a number, not {self.atoms!r}")
         elif self.atoms is not None:
+            if isinstance(self.atoms, Balanced) and self.ties == "keep":
+                object.__setattr__(self, "balanced", True)
             object.__setattr__(self, "atoms", check_count("atoms", self.atoms, 2))
         if isinstance(self.combine, list | dict | set | np.ndarray):
             raise ValueError(f"combine must be one name or one Penalty, not {self.combine!r}")
@@ -110,7 +113,10 @@ class Options:
             atoms = self.atoms if isinstance(self.atoms, int) else distinct
             if self.atoms == "auto" and distinct > exact_to:
                 atoms = default if asked <= default else 2 * asked
-            axes.append(Axis.thinned(sample.n, blocks, min(atoms, distinct)))
+            if self.balanced and blocks is not None:
+                axes.append(Axis.by_balance(sample.n, blocks, min(atoms, distinct)))
+            else:
+                axes.append(Axis.thinned(sample.n, blocks, min(atoms, distinct)))
         return tuple(axes)
 
     def sizes(

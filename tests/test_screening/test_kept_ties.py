@@ -17,6 +17,7 @@ from ddpstat._kernels import _staged
 from ddpstat._schemes.margins import log_factorials
 from ddpstat._screening.result import ranked_order
 from ddpstat._statistics import counts
+from ddpstat._statistics.axis import Balanced
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings(
@@ -43,7 +44,7 @@ def awkward(rng, n, count):
 
 
 def assert_row(screen, row, test, *data, **options):
-    options = {"atoms": 12, "ties": "keep", "nan_policy": "omit"} | options
+    options = {"atoms": screen.options["atoms"], "ties": "keep", "nan_policy": "omit"} | options
     if "m" not in options:
         options["m_max"] = 3 if "aggregate" in options and test is independence_test else 4
     single = test(*data, **options)
@@ -77,11 +78,12 @@ def test_pairs_give_the_single_test_s_exact_result(options, stratified, rng):
         assert_row(screen, row, independence_test, X[:, i], X[:, j], **options)
 
 
-def test_large_tables_give_the_single_test_s_statistic_and_about_its_pvalue(rng):
+@pytest.mark.parametrize("atoms", [12, Balanced(12)], ids=repr)
+def test_large_tables_give_the_single_test_s_statistic_and_about_its_pvalue(atoms, rng):
     X, groups, strata = awkward(rng, 600, 12), rng.integers(3, size=600), rng.integers(4, size=600)
     X[:, :6] += groups[:, None] * (rng.random((600, 6)) < 0.08)
     for within in (None, strata):
-        options = {"ties": "keep", "atoms": 12, "strata": within, "nan_policy": "omit", "m": 3}
+        options = {"ties": "keep", "atoms": atoms, "strata": within, "nan_policy": "omit", "m": 3}
         by_groups, by_pairs = (
             screen_groups(X, groups, **options),
             screen_pairs(X[:, 0], X, **options),
@@ -165,6 +167,41 @@ def test_defaults_are_reported_and_variables_with_one_pattern_share_their_null(r
     screen = screen_groups(np.column_stack([x, 2.5 * x, x - 4]), groups, ties="keep")
     assert screen.options["atoms"] == 12 and screen.options["m"].tolist() == [2, 3, 4]
     assert screen.table_ids == {} and len(set(screen.pvalue)) == 1
+
+
+@pytest.mark.parametrize(
+    ("sizes", "expected"),
+    [
+        ([1] * 12, [3, 3, 3, 3]),
+        ([900, *[1] * 9], [900, 3, 3, 3]),
+        ([1, 1, 1, 400, 1, 1, 1, 1, 1, 1], [3, 400, 3, 3]),
+        ([100, 100, 9, 9, *[1] * 6], [100, 100, 18, 6]),
+        ([5, 1, 7, 2], [5, 1, 7, 2]),
+    ],
+)
+def test_default_atoms_weigh_each_value_by_the_root_of_its_points(sizes, expected, rng):
+    x, atoms = np.repeat(range(len(sizes)), sizes), np.repeat(range(4), expected)
+    options = {"groups": rng.permutation(len(x)) % 2, "ties": "keep", "m": 3}
+    found = ddpstat.ksample_statistic(x, atoms=Balanced(4), **options)
+    assert found.values == pytest.approx(ddpstat.ksample_statistic(atoms, **options).values)
+    assert repr(found.options["atoms"]) == "Balanced(4)"
+
+
+def test_the_default_finds_a_shift_under_a_long_tail_and_a_change_of_spread(rng):
+    groups, changed = np.arange(1000) % 2 == 1, np.arange(500) < 100
+    effect = groups[:, None] & changed
+
+    def found(X):
+        ours = screen_groups(X, groups, ties="keep", n_resamples=3000).qvalue
+        theirs = stats.false_discovery_control(stats.mannwhitneyu(X[groups], X[~groups]).pvalue)
+        return [(q[changed] <= 0.05).sum() for q in (ours, theirs)]
+
+    for X in (rng.poisson(rng.lognormal(0.5 * effect, 1.8)), rng.poisson(0.2 + 0.13 * effect)):
+        ours, theirs = found(X)
+        assert ours >= 0.85 * theirs > 50
+    size = np.where(effect, 1.5, 5)
+    ours, theirs = found(rng.negative_binomial(size, size / (size + 3)))
+    assert ours >= 3 * theirs and ours > 80
 
 
 def test_strong_markers_get_their_bound_and_go_by_strength(rng):

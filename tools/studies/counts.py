@@ -82,6 +82,9 @@ def screens() -> None:
         "Sparse counts, mean 0.2, times 1.6": lambda rng: shift(rng, 0.2, 1.6),
         "The same at unequal depths, log-normalised": normalised,
         "Counts, mean 3, times 1.2": lambda rng: shift(rng, 3, 1.2),
+        "Long-tailed counts (Poisson-lognormal, 1.8), times 1.6": lambda rng: (
+            1.0 * rng.poisson(rng.lognormal(np.log(1.6) * changed, 1.8))
+        ),
         "Counts, mean 3, more spread": lambda rng: spread(rng, 3),
         "Counts, mean 1, times 6 in 5% of the cells": subset,
     }
@@ -92,8 +95,9 @@ def screens() -> None:
             for seed in range(5):
                 X = make(np.random.default_rng(seed))
                 found = [
-                    ddpstat.screen_groups(X, groups, ties=ties, rng=seed, **more).qvalue <= 0.05
-                    for ties, more in (("keep", {}), ("random", {"n_resamples": 100_000}))
+                    ddpstat.screen_groups(X, groups, ties=ties, rng=seed, n_resamples=n).qvalue
+                    <= 0.05
+                    for ties, n in (("keep", None), ("random", 100_000))
                 ]
                 for row, own in zip(counts, [*found, discovered(rank_sum(X, groups))], strict=True):
                     row += own[:200].sum(), own[200:].sum()

@@ -26,9 +26,9 @@ def _study(
         for n in (100, 1000, 10_000, 100_000):
             rng = np.random.default_rng(n)
             errors = np.array([estimates(rng, n) for _ in range(SAMPLES)]).T - truth
-            yield [f"{n:,}", *(f"{each.mean():+.4f} ± {each.std():.4f}" for each in errors)]
+            yield [f"{n:,}", *(f"{each.mean():+.3f} ± {each.std():.3f}" for each in errors)]
 
-    print(f"The truth is {truth:.4f} nats. Bias ± spread over {SAMPLES} samples:")
+    print(f"The truth is {truth:.3f} nats. Bias ± spread over {SAMPLES} samples:")
     print_table(["N", *names], rows())
 
 

@@ -1,0 +1,3 @@
+from ddpstat._runtime.types import Ints
+
+def atoms_of(sizes: Ints, atoms: int) -> Ints: ...

@@ -182,8 +182,8 @@ class Resampling:
         # Sizes share a p-value mostly at the floor, where the distance past the null decides.
         past = ((values - means) / np.maximum(spreads, whole.tolerances)).round(9)
         best = np.where(pvalues <= least[:, None] * (1 + 1e-9), past, -np.inf).argmax(1)
-        alone = np.asarray((~np.isnan(values)).sum(1) == 1)
-        statistic = np.where(alone, np.fmax.reduce(values, axis=1), least)
+        statistic, alone = least.copy(), (~np.isnan(values)).sum(1) == 1
+        statistic[alone] = np.fmax.reduce(values[alone], axis=1)
         return Found(
             values, statistic, pvalue, best, effects.strength(values, means), exact, ~beaten
         )

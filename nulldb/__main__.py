@@ -13,7 +13,9 @@ __all__: list[str] = []
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="python -m nulldb", description="Inspect null tables.")
+    # A command that hands over to this one leaves its own name, which is not a file's.
+    name = "python -m nulldb" if sys.argv[0].endswith(".py") else sys.argv[0]
+    parser = argparse.ArgumentParser(prog=name, description="Inspect null tables.")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, purpose in (
         ("list", "one line for each table"),

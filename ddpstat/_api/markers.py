@@ -118,7 +118,8 @@ def screen_markers(
     plan = MarkerPlan.of(data, reference)
     with Runner(workers, executor, progress) as runner:
         fields = run_screen(plan, settings, rng, checkpoint, runner)
-    first, second = fields.pop("first"), fields.pop("second")
+        first, second = fields.pop("first"), fields.pop("second")
+        summaries = plan.summaries(first, second)
     origin = Origin(
         column=data.column,
         codes=plan.for_every_row(data.codes),
@@ -131,6 +132,6 @@ def screen_markers(
     return ScreenResult(
         **fields,
         _names=plan.names(first, second),
-        _summaries=plan.summaries(first, second),
+        _summaries=summaries,
         _origin=origin,
     )

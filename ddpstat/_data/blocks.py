@@ -2,12 +2,13 @@
 
 import abc
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ddpstat._data.values import Values, as_doubles, fits_doubles
+from ddpstat._kernels._fingerprint import fingerprint
 from ddpstat._runtime.machine import usable_memory
 from ddpstat._runtime.types import Array, Floats, Ints, Mask
 
@@ -45,6 +46,8 @@ class Matrix(abc.ABC):
             raise ValueError(f"{name} must be observations by variables, not shape {shape}")
         self.name, self.rows, self.count = name, int(shape[0]), int(shape[1])
         self.names: Array = np.arange(self.count) if names is None else names
+        # Runs independent steps of reading, in order. A screen lends its threads here.
+        self.mapper: Callable[[Any, Iterable[Any]], Iterable[Any]] = map
 
     @abc.abstractmethod
     def _dense(self, columns: Ints, step: int) -> Iterator[DenseBlock]:
@@ -87,7 +90,7 @@ class Matrix(abc.ABC):
         digest = hashlib.sha256(repr((self.rows, self.count, self.names.tolist())).encode())
         for array in self._contents():
             digest.update(f"{array.dtype.str}{array.shape}".encode())
-            digest.update(np.ascontiguousarray(array).ravel().view(np.uint8).data)
+            digest.update(fingerprint(np.ascontiguousarray(array).ravel().view(np.uint8)))
         return digest.hexdigest()
 
     def _contents(self) -> Iterable[Array]:

@@ -141,7 +141,7 @@ class ByRows(Sparse):
         order = np.argsort(self._rows, kind="stable")
         shuffled = isinstance(as_slice(order), np.ndarray)
         for band in self._bands(columns):
-            strips = [strip.tocsc() for strip in self._strips(band)]
+            strips = list(self.mapper(lambda strip: strip.tocsc(), self._strips(band)))
             strips = strips or [csc_matrix((0, len(band)), dtype=self._stored.data.dtype)]
             counts = np.array([np.diff(strip.indptr) for strip in strips]).sum(0, np.int64)
             for span in _spans(counts, blocks.BLOCK_ENTRIES, most):

@@ -114,6 +114,8 @@ def run_screen(
     runner: Runner,
 ) -> dict[str, Any]:
     """The fields of the result, with `first` and `second` in place of names."""
+    for matrix in plan.matrices:
+        matrix.mapper = runner.map_here
     check_input(plan, settings)
     checkpoint = Checkpoint(rng)
     if directory is not None:

@@ -1,0 +1,3 @@
+from ddpstat._runtime.types import Flag
+
+def fingerprint(data: Flag) -> bytes: ...

@@ -40,11 +40,17 @@ def in_a_process(*words: Any) -> tuple[float, float]:
     return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
+def rounded(number: float) -> str:
+    """To two significant digits, which is all that a shared machine's timings hold."""
+    text = f"{number:.1e}"
+    return f"{float(text):,.{max(1 - int(text.partition('e')[2]), 0)}f}"
+
+
 def in_units(seconds: float) -> str:
-    for unit, length in (("min", 120), ("s", 1), ("ms", 1e-3)):
-        if seconds >= length:
-            return f"{seconds / (60 if unit == 'min' else length):.3g} {unit}"
-    return f"{seconds * 1e6:.3g} µs"
+    for unit, least, length in (("min", 120, 60), ("s", 0.995, 1), ("ms", 0.995e-3, 1e-3)):
+        if seconds >= least:
+            return f"{rounded(seconds / length)} {unit}"
+    return f"{rounded(seconds * 1e6)} µs"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -11,11 +11,11 @@ import numpy as np
 import ddpstat
 from ddpstat.tools import buildnull
 from tools.benchmarks import peer
-from tools.measure import in_a_process, in_units, print_table, typical_time
+from tools.measure import in_a_process, in_units, print_table, rounded, typical_time
 
 
 def _row(title: str, ours: float, against: str, theirs: float) -> list[str]:
-    return [title, in_units(ours), against, in_units(theirs), f"{ours / theirs:.2f}"]
+    return [title, in_units(ours), against, in_units(theirs), rounded(ours / theirs)]
 
 
 def calls() -> None:
@@ -74,6 +74,6 @@ def threads() -> None:
     for title, work in works.items():
         rounds = [[typical_time(partial(work, workers), 2) for workers in (1, 2)] for _ in range(7)]
         (one, two), gains = np.mean(rounds, axis=0), [one / two for one, two in rounds]
-        spread = f"{min(gains):.2f} to {max(gains):.2f}"
-        rows.append([title, in_units(one), in_units(two), f"{one / two:.2f}x", spread])
+        spread = f"{min(gains):.1f} to {max(gains):.1f}"
+        rows.append([title, in_units(one), in_units(two), f"{one / two:.1f}x", spread])
     print_table(["Work", "One thread", "Two", "Gain", "In single rounds"], rows)

@@ -11,7 +11,7 @@ import numpy as np
 import ddpstat
 from ddpstat import _io
 from tools.benchmarks import peer
-from tools.measure import SHARED_DATA, in_a_process, in_units, print_table, typical_time
+from tools.measure import SHARED_DATA, in_a_process, in_units, print_table, rounded, typical_time
 
 HEADER = ["Work", "Time", "Peak memory", ""]
 # Variables that share hidden factors, some of them not monotonically.
@@ -25,7 +25,7 @@ X = np.where(rng.random({0}) < 0.5, factors, factors**2) + rng.normal(size=(300,
 
 def _row(title: str, *words: object, note: str = "") -> list[str]:
     seconds, gigabytes = in_a_process(*words)
-    return [title, in_units(seconds), f"{gigabytes:.2f} GB", note]
+    return [title, in_units(seconds), f"{rounded(gigabytes)} GB", note]
 
 
 def _paper_table(rows: int) -> list[str]:
@@ -33,7 +33,7 @@ def _paper_table(rows: int) -> list[str]:
         flags = f"--group-sizes 250 250 --m-max 149 --n-resamples {rows}".split()
         title = f"K-sample table, 250 + 250, m to 149, B = {rows:,}"
         row = _row(title, "-m", "ddpstat.tools.buildnull", "--db", db, *flags)
-        return [*row[:3], f"a file of {next(Path(db).iterdir()).stat().st_size / 1e6:.1f} MB"]
+        return [*row[:3], f"a file of {next(Path(db).iterdir()).stat().st_size / 1e6:.0f} MB"]
 
 
 def memory() -> None:
@@ -74,7 +74,7 @@ def golub() -> None:
         sum(p.adjust(p, "BH") <= 0.05)"""
         labels = np.unique(np.asarray(data.groups), return_inverse=True)[1]
         theirs, found = peer.timed(loop, x=data.values.T, y=labels)
-        rows.append(["R HHG", in_units(theirs), int(found[0]), f"{theirs / ours:,.0f}x"])
+        rows.append(["R HHG", in_units(theirs), int(found[0]), f"{rounded(theirs / ours)}x"])
     print_table(["", "Time", "Genes found", "Ratio"], rows)
 
 
@@ -95,8 +95,8 @@ def all_pairs() -> None:
     # One size's product, on every core. NumPy sees the symmetry and computes only half.
     features = np.random.default_rng(0).random((6325, math.comb(301, 2)))
     bare = 16 * typical_time(lambda: features @ features.T, 30)
-    note = f"{seconds / bare:.2f} times the bare products' {in_units(bare)}"
-    rows.append(["6,325 variables, every row kept", in_units(seconds), f"{gigabytes:.2f} GB", note])
+    note = f"{seconds / bare:.1f} times the bare products' {in_units(bare)}"
+    rows.append(["6,325 variables, every row kept", in_units(seconds), f"{rounded(gigabytes)} GB", note])
     print_table(HEADER, rows)
 
 

@@ -18,16 +18,12 @@ Pictures                                   ``from ddpstat import plot``
 
 from ddpstat import _pickles  # noqa: F401
 from ddpstat._api.hhg import hhg_ksample_test, hhg_test
+from ddpstat._api.independence import independence_statistic, independence_test
 from ddpstat._api.information import mutual_information
+from ddpstat._api.ksample import ksample_statistic, ksample_test
 from ddpstat._api.markers import screen_markers
-from ddpstat._api.rank_tests import (
-    independence_statistic,
-    independence_test,
-    ksample_statistic,
-    ksample_test,
-    null_table,
-)
 from ddpstat._api.screens import screen_groups, screen_pairs
+from ddpstat._api.tables import null_table
 from ddpstat._inference.results import Partition, Result, StatisticResult
 from ddpstat._runtime.warnings import (
     InputWarning,

@@ -96,8 +96,9 @@ class Curves:
     def arrays(self) -> dict[str, Floats]:
         names = ("counts", "quantiles", "tolerances")
         arrays = {name: getattr(self, name) for name in names}
-        for name in ("quantiles", "pvalues", "errors") if self.tail else ():
-            arrays[f"tail_{name}"] = getattr(self.tail, name)
+        if self.tail:
+            for name in ("quantiles", "pvalues", "errors"):
+                arrays[f"tail_{name}"] = getattr(self.tail, name)
         return arrays
 
     def description(self) -> str:

@@ -68,7 +68,8 @@ class TableKey:
             names = [f"2 to {names[-1]}"]
         elif len(names) > 8:
             names = [*names[:3], "...", names[-1]]
-        return f"{self.statistic}({options}), {sample}" + f", m = {', '.join(names)}" * bool(names)
+        text = f"{self.statistic}({options}), {sample}"
+        return f"{text}, m = {', '.join(names)}" if names else text
 
     @cached_property
     def _top(self) -> int:

@@ -55,7 +55,9 @@ def tabulate_tail(
         add_curve(column, values, tolerances[column])
         each = tail.at(column, values, tolerances[column])[0]
         least, log_sum = np.minimum(least, each), log_sum + np.log(each)
-        for place, how in enumerate(COMBINATIONS if done in ends else ()):
+        if done not in ends:
+            continue
+        for place, how in enumerate(COMBINATIONS):
             scores = tail_score(how, least, log_sum, done)
             add_curve(width + 2 * ends[done] + place, scores, combined_tolerance(how, done))
     return tail

@@ -106,7 +106,7 @@ def screen_markers(
     )
     settings = Settings(
         options=options,
-        request=Request(n_resamples, min_pvalue, db, build, force),
+        request=Request(n_resamples, min_pvalue, db, build=build, force=force),
         nan_policy=nan_policy,
         correction=correction,
         max_qvalue=max_qvalue,

@@ -89,7 +89,7 @@ def screen_groups(
     )
     settings = Settings(
         options=options,
-        request=Request(n_resamples, min_pvalue, db, build, force),
+        request=Request(n_resamples, min_pvalue, db, build=build, force=force),
         nan_policy=nan_policy,
         correction=correction,
         max_qvalue=max_qvalue,
@@ -207,7 +207,7 @@ def screen_pairs(
     )
     settings = Settings(
         options=options,
-        request=Request(n_resamples, min_pvalue, db, build, force),
+        request=Request(n_resamples, min_pvalue, db, build=build, force=force),
         nan_policy=nan_policy,
         correction=correction,
         max_qvalue=max_qvalue,

@@ -27,15 +27,15 @@ class Layout:
     def of_groups(cls, counts: Ints) -> Layout:
         """counts[s, g] is the number of points of group g in stratum s."""
         if len(counts) == 1:
-            sizes, places = inputs.by_size(counts[0])
-            return cls(Groups(sizes), places, np.zeros(1, np.intc))
+            members, places = inputs.by_size(counts[0])
+            return cls(Groups(members), places, np.zeros(1, np.intc))
         used = np.count_nonzero(counts, axis=1) > 1
         totals = counts[used].sum(0)
         order = np.lexsort([*np.sort(counts[used], axis=0), totals])
         order = order[totals[order] > 0]
         places = np.full(len(totals), -1, np.intc)
         places[order] = np.arange(len(order))
-        parts = [Groups(tuple(sizes)) for sizes in counts[used][:, order].tolist()]
+        parts = [Groups(tuple(members)) for members in counts[used][:, order].tolist()]
         return cls._of_parts(parts or [Groups(())], used, places)
 
     @classmethod

@@ -68,8 +68,8 @@ class Ranked:
             twice = np.arange(1.0, 2 * len(self.order), 2)
         if len(bounds) == 2:
             return (twice - bounds[1]) / (2 * bounds[1])
-        sizes = np.diff(bounds)
-        return (twice - np.repeat(bounds[:-1] + bounds[1:], sizes)) / np.repeat(2 * sizes, sizes)
+        n = np.diff(bounds)
+        return (twice - np.repeat(bounds[:-1] + bounds[1:], n)) / np.repeat(2 * n, n)
 
     @property
     def tied(self) -> bool:
@@ -188,9 +188,9 @@ def of_groups(
     labels = layout.labels(variable.order, codes)
     if options.ties == "random" and variable.tied:
         # The order of tied points matters only if they are in different groups.
-        sizes = np.array(layout.scheme.strata)
-        tied = _pairs(variable.levels) - _pairs(variable.levels * sizes.shape[1] + labels)
-        every = _pairs_of(sizes.sum(1)).sum() - _pairs_of(sizes).sum()
+        members = np.array(layout.scheme.strata)
+        tied = _pairs(variable.levels) - _pairs(variable.levels * members.shape[1] + labels)
+        every = _pairs_of(members.sum(1)).sum() - _pairs_of(members).sum()
         _warn_of_ties("the data", tied / every, statistic)
     later = int(layout.groups[1]) if len(names) == 2 else None
     return Observed(statistic, labels, (variable,), used.nonzero()[0], later)

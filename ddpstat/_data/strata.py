@@ -81,17 +81,17 @@ def _quantile_bins(values: Array, strata: Ints, bins: int | None) -> Ints:
     """Bins of about equal size within each stratum. Equal values share a bin."""
     levels = np.unique(values, return_inverse=True)[1]
     keys = strata.astype(np.int64) * len(values) + levels
-    ordered, sizes = np.sort(keys), np.bincount(strata)
-    starts = (np.cumsum(sizes) - sizes)[strata]
+    ordered, members = np.sort(keys), np.bincount(strata)
+    starts = (np.cumsum(members) - members)[strata]
     twice_midrank = ordered.searchsorted(keys) + ordered.searchsorted(keys, "right") - 2 * starts
     if bins is None:
-        counts = np.clip(np.rint(sizes / POINTS_PER_BIN), 1, MOST_BINS).astype(int)
+        counts = np.clip(np.rint(members / POINTS_PER_BIN), 1, MOST_BINS).astype(int)
         if counts.max() == 1:
             warn(
-                f"the covariate adjusts nothing: {sizes.max()} points to a stratum make only one"
+                f"the covariate adjusts nothing: {members.max()} points to a stratum make only one"
                 f" bin of about {POINTS_PER_BIN}. Pass covariate_bins=2 or more",
                 InputWarning,
             )
     else:
-        counts = np.minimum(sizes, bins)
-    return twice_midrank * counts[strata] // (2 * sizes[strata])
+        counts = np.minimum(members, bins)
+    return twice_midrank * counts[strata] // (2 * members[strata])

@@ -7,7 +7,7 @@ _Columns: TypeAlias = tuple[Ints, Ints, Floats]
 def ranked(indptr: Ints, rows: Ints, values: Floats) -> _Columns: ...
 def moments(indptr: Ints, rows: Ints, values: Floats, codes: Ints, groups: int) -> Floats: ...
 def of_groups(
-    columns: _Columns, codes: Ints, strata: Ints, sizes: Ints, atoms: int, balanced: bool
+    columns: _Columns, codes: Ints, strata: Ints, members: Ints, atoms: int, balanced: bool
 ) -> tuple[Ints, Ints, Ints, Floats, Mask]: ...
 def of_pairs(
     x_columns: _Columns,
@@ -15,7 +15,7 @@ def of_pairs(
     first: Ints,
     second: Ints,
     strata: Ints,
-    sizes: Ints,
+    members: Ints,
     atoms: int,
     balanced: bool,
 ) -> tuple[Ints, Ints, Ints, Floats]: ...

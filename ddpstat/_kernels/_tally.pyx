@@ -221,17 +221,17 @@ cdef class Atoms:
             margins[self.stratum[b], self.atom[b]] += self.size[b]
 
 
-def of_groups(columns, const int[::1] codes, const int[::1] strata, sizes, atoms, balanced):
+def of_groups(columns, const int[::1] codes, const int[::1] strata, members, atoms, balanced):
     """For ranked columns: the tables, the totals of each stratum's rows and columns, each group's
     sum of centred ranks, and whether the variable differs within a stratum.
 
-    sizes[s, g] counts the rows of each stratum and group. A stratum left with one group is dropped.
+    members[s, g] counts the rows of each stratum and group. A stratum left with one group is dropped.
     """
-    cdef Py_ssize_t count = len(columns[0]) - 1, parts = sizes.shape[0], groups = sizes.shape[1]
+    cdef Py_ssize_t count = len(columns[0]) - 1, parts = members.shape[0], groups = members.shape[1]
     cdef Atoms x = Atoms(*columns, parts, atoms, balanced)
     results = (
         np.zeros((count, x.most, groups), np.intc), np.zeros((count, parts, x.most), np.intc),
-        np.tile(sizes.astype(np.intc), (count, 1, 1)), np.zeros((count, groups)),
+        np.tile(members.astype(np.intc), (count, 1, 1)), np.zeros((count, groups)),
         np.empty(count, bool),
     )
     cdef int[:, :, ::1] tables = results[0], rows = results[1], left = results[2]
@@ -294,14 +294,14 @@ cdef double squares(Atoms x) noexcept nogil:
 
 def of_pairs(
     x_columns, y_columns, const int64_t[::1] first, const int64_t[::1] second,
-    const int[::1] strata, const int[::1] sizes, atoms, balanced,
+    const int[::1] strata, const int[::1] members, atoms, balanced,
 ):
     """For pairs of ranked columns: the tables, the totals of each stratum's rows and columns, and
     the correlation of the centred ranks, which is NaN if a variable is constant in every stratum.
 
-    `sizes` counts the rows of each stratum. A stratum left with one point is dropped.
+    `members` counts the rows of each stratum. A stratum left with one point is dropped.
     """
-    cdef Py_ssize_t count = first.shape[0], parts = sizes.shape[0]
+    cdef Py_ssize_t count = first.shape[0], parts = members.shape[0]
     cdef Atoms x = Atoms(*x_columns, parts, atoms, balanced)
     cdef Atoms y = Atoms(*y_columns, parts, atoms, balanced)
     results = (
@@ -318,7 +318,7 @@ def of_pairs(
         for k in range(count):
             x.choose(first[k])
             y.choose(second[k])
-            totals[:] = sizes
+            totals[:] = members
             mark_missing(x, strata, left, totals)
             mark_missing(y, strata, left, totals)
             for s in range(parts):

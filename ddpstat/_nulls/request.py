@@ -54,6 +54,7 @@ class Request:
     n_resamples: int | None
     min_pvalue: float | None
     db: DatabaseOption
+    _: dataclasses.KW_ONLY
     build: bool
     force: bool
 

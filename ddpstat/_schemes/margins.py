@@ -38,8 +38,8 @@ class Margins:
 
     @property
     def scheme(self) -> Scheme:
-        sizes = self.columns.tolist()
-        parts = [Pairs(sum(each)) if self.paired else Groups(tuple(each)) for each in sizes]
+        members = self.columns.tolist()
+        parts = [Pairs(sum(each)) if self.paired else Groups(tuple(each)) for each in members]
         return Stratified(tuple(parts)) if parts[1:] else parts[0]
 
     @property

@@ -54,10 +54,10 @@ class MarkerPlan(GroupPlan):
         """Why some comparisons cannot be made."""
         obstacles = {}
         for second, comparison in enumerate(self.comparisons):
-            sizes = merged(self.sizes, comparison)
-            if sizes[:, OWN].sum() < LEAST_POINTS:
+            members = merged(self.members, comparison)
+            if members[:, OWN].sum() < LEAST_POINTS:
                 obstacles[second] = "has one point"
-            elif not sizes.all(1).any():
+            elif not members.all(1).any():
                 obstacles[second] = "shares no stratum with those it is set against"
             elif not self.layout(comparison).scheme.testable:
                 obstacles[second] = "has too few points in the strata that it shares"
@@ -95,7 +95,7 @@ class MarkerPlan(GroupPlan):
         codes = self.for_every_row(self.codes)
         for block in super().sparse_blocks(width):
             found = _tally.moments(
-                block.indptr, block.rows, block.values, codes, self.sizes.shape[1]
+                block.indptr, block.rows, block.values, codes, self.members.shape[1]
             )
             found[:2, ~block.numeric] = np.nan
             self._moments[int(block.columns[0])] = found
@@ -107,7 +107,7 @@ class MarkerPlan(GroupPlan):
             for _ in self.sparse_blocks(self.matrices[0].count):
                 pass
         moments = np.concatenate(list(self._moments.values()), axis=1)
-        moments[2] = self.sizes.sum(0) - moments[2]
+        moments[2] = self.members.sum(0) - moments[2]
         with np.errstate(divide="ignore", invalid="ignore"):
             by_side = np.stack([merged(moments, each) for each in self.comparisons], axis=2)
             means, shares = by_side[:2, first, second] / by_side[2, first, second]

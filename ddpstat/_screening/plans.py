@@ -103,12 +103,12 @@ class GroupPlan(Plan):
         return [self.layout(self.comparisons[second]).scheme for second in self.testable]
 
     @cached_property
-    def sizes(self) -> Ints:
+    def members(self) -> Ints:
         """[s, g]: the rows of each group in each stratum."""
         return cross_counts(self.codes, self.strata, len(self.comparisons[0]))
 
     def layout(self, comparison: Ints) -> Layout:
-        return Layout.of_groups(merged(self.sizes, comparison))
+        return Layout.of_groups(merged(self.members, comparison))
 
     def sparse_blocks(self, width: int) -> Iterator[SparseBlock]:
         return self.matrices[0].sparse_blocks(width)

@@ -62,10 +62,10 @@ class TiedGroups(Tied):
 
     def _part(self, block: SparseBlock, seconds: list[int]) -> GroupPart:
         comparisons = {second: self._plan.comparisons[second] for second in seconds}
-        return GroupPart(block, self._codes, self._strata, self._plan.sizes, comparisons)
+        return GroupPart(block, self._codes, self._strata, self._plan.members, comparisons)
 
     def parts(self, atoms: int) -> Iterator[Part]:
-        per_variable = max(len(self._codes), atoms * sum(self._plan.sizes.shape))
+        per_variable = max(len(self._codes), atoms * sum(self._plan.members.shape))
         width, seconds = (
             min(max(TILE_VALUES // per_variable, 8), MOST_VARIABLES),
             self._plan.testable,
@@ -116,13 +116,13 @@ class GroupPart(Part):
     block: SparseBlock
     codes: Ints  # of every row, or -1
     strata: Ints
-    sizes: Ints  # [stratum, group]
+    members: Ints  # [stratum, group]
     comparisons: dict[int, Ints]
 
     def counts(self, atoms: int, balanced: bool) -> Iterator[Counts]:
         ranked = _tally.ranked(self.block.indptr, self.block.rows, self.block.values)
         # Missing values can leave a stratum with one side of a comparison, but several groups.
-        alone = len(self.sizes) > 1 and np.isnan(ranked[2]).any()
+        alone = len(self.members) > 1 and np.isnan(ranked[2]).any()
         # Comparisons of the same rows share one tally of all the groups.
         sharing: dict[object, list[int]] = {}
         for second, comparison in self.comparisons.items():
@@ -132,15 +132,15 @@ class GroupPart(Part):
         for seconds in sharing.values():
             comparison = self.comparisons[seconds[0]]
             used = self._used(comparison)
-            codes, sizes, strata = self.codes, self.sizes * used, self.strata
+            codes, members, strata = self.codes, self.members * used, self.strata
             if not used.all():
                 strata = np.where(used[strata, codes], strata, -1).astype(np.intc)
             if alone:
-                codes, sizes = comparison[codes].astype(np.intc), merged(sizes, comparison)
+                codes, members = comparison[codes].astype(np.intc), merged(members, comparison)
             tables, rows, columns, sums, varied = _tally.of_groups(
-                ranked, codes, strata, sizes, atoms, balanced
+                ranked, codes, strata, members, atoms, balanced
             )
-            complete = columns.sum((1, 2)) == sizes.sum()
+            complete = columns.sum((1, 2)) == members.sum()
             for second in seconds:
                 by_side: list[Array] = [tables, columns, sums]
                 if not alone:
@@ -149,7 +149,7 @@ class GroupPart(Part):
 
     def _used(self, comparison: Ints) -> Mask:
         """[stratum, group]: whether those rows bear on the comparison."""
-        mixed = np.count_nonzero(merged(self.sizes, comparison), axis=1) > 1
+        mixed = np.count_nonzero(merged(self.members, comparison), axis=1) > 1
         return mixed[:, None] & (comparison >= 0)
 
     def _counts(
@@ -216,10 +216,10 @@ class PairPart(Part):
         i, j = (each.astype(np.int64) for each in np.nonzero(wanted))
         if not len(i):
             return
-        sizes = np.bincount(self.strata[self.strata >= 0]).astype(np.intc)
+        members = np.bincount(self.strata[self.strata >= 0]).astype(np.intc)
         tables, rows, columns, trend = _tally.of_pairs(
-            self.x, self.y, i, j, self.strata, sizes, atoms, balanced
+            self.x, self.y, i, j, self.strata, members, atoms, balanced
         )
-        complete = rows.sum((1, 2)) == sizes[sizes > 1].sum()
+        complete = rows.sum((1, 2)) == members[members > 1].sum()
         first, second, trend = self.x_start + i, self.y_start + j, np.clip(trend, -1, 1)
         yield Counts(first, second, tables, rows, columns, trend, ~np.isnan(trend), complete)

@@ -104,16 +104,19 @@ class _Blocks:
 
     def __init__(self, bounds: Ints, steps: tuple[int, ...] | None) -> None:
         edges = np.arange(bounds[-1] + 1) if steps is None else np.array([0, *steps, bounds[-1]])
-        self._sizes, self._strata = np.diff(edges), np.searchsorted(bounds, edges[:-1], "right") - 1
+        self._points, self._strata = (
+            np.diff(edges),
+            np.searchsorted(bounds, edges[:-1], "right") - 1,
+        )
         twice_midranks = edges[:-1] + edges[1:] - 2 * bounds[self._strata]
         # Equal fractions give equal doubles, since division is correctly rounded.
         levels = np.unique(twice_midranks / np.diff(bounds)[self._strata], return_inverse=True)[1]
-        ends = np.cumsum(np.bincount(levels, self._sizes).astype(int))
+        ends = np.cumsum(np.bincount(levels, self._points).astype(int))
         self._ends, self.pooled_steps = ends[levels], tuple(ends[:-1].tolist())
 
     def totals(self, axis: Axis) -> Ints:
         """[stratum, atom]: the points."""
         totals = np.zeros((self._strata[-1] + 1, axis.atoms), int)
         atoms = np.searchsorted(axis.bounds[1:], self._ends)
-        np.add.at(totals, (self._strata, atoms), self._sizes)
+        np.add.at(totals, (self._strata, atoms), self._points)
         return totals

@@ -11,6 +11,7 @@ import pytest
 
 import ddpstat
 from ddpstat._nulls import build
+from ddpstat._nulls.recipe import Recipe
 from ddpstat.tools import buildnull
 from nulldb import NullDB
 from tests import processes
@@ -60,6 +61,30 @@ def test_three_shards(db, one_thread, capsys):
     assert list(NullDB(db)) == []
     assert run(db, "--shard", "1/3") == run(db, "--merge") == 0
     assert only_id(db) == one_thread
+
+
+def test_tables_of_counts_shard_and_never_mix_with_shuffles(db, tmp_path, monkeypatch, capsys):
+    table = [
+        "--group-sizes",
+        "1200",
+        "1300",
+        "--atoms",
+        "8",
+        "--m-max",
+        "3",
+        "--n-resamples",
+        "3000",
+    ]
+    assert run(tmp_path / "whole", table=table) == run(db, "--shard", "0/2", table=table) == 0
+    with monkeypatch.context() as patch:
+        patch.setattr(Recipe, "by_counts", False)
+        assert run(db, "--shard", "1/2", table=table) == run(tmp_path / "old", table=table) == 0
+    assert run(db, "--merge", table=table) == 1
+    assert "different way of drawing" in capsys.readouterr().err
+    assert run(db, "--shard", "1/2", table=table) == run(db, "--merge", table=table) == 0
+    assert only_id(db) == only_id(tmp_path / "whole") != only_id(tmp_path / "old")
+    options = {"atoms": 8, "m_max": 3, "db": tmp_path / "old", "build": False}
+    assert ddpstat.null_table(group_sizes=(1200, 1300), **options).id == only_id(tmp_path / "old")
 
 
 def test_a_damaged_piece_is_not_merged(db, one_thread, capsys):

@@ -96,7 +96,9 @@ def all_pairs() -> None:
     features = np.random.default_rng(0).random((6325, math.comb(301, 2)))
     bare = 16 * typical_time(lambda: features @ features.T, 30)
     note = f"{seconds / bare:.1f} times the bare products' {in_units(bare)}"
-    rows.append(["6,325 variables, every row kept", in_units(seconds), f"{rounded(gigabytes)} GB", note])
+    rows.append(
+        ["6,325 variables, every row kept", in_units(seconds), f"{rounded(gigabytes)} GB", note]
+    )
     print_table(HEADER, rows)
 
 

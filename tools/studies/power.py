@@ -128,7 +128,7 @@ def _draw(names: list[str], powers: dict[str, list[Any]]) -> None:
     for place, (name, (paper, *row)) in enumerate(powers.items()):
         points, bars = axes[place // 6 * 2 : place // 6 * 2 + 2, place % 6]
         points.scatter(*pairs(name, 100, 4).transpose(1, 0, 2), s=2, color="0.3")
-        points.set(title=name + " (ours)" * (paper is None), xticks=[], yticks=[])
+        points.set(title=f"{name} (ours)" if paper is None else name, xticks=[], yticks=[])
         bars.barh(names[1:], row, color=["C3"] * 2 + ["0.65"] * (len(row) - 2))
         if paper is not None:
             bars.plot(paper, 0, "k|", markersize=14, markeredgewidth=2)

@@ -11,7 +11,7 @@ from ddpstat._data.ranking import HEAVY_TIES
 from ddpstat._data.values import fits_doubles
 from ddpstat._kernels import _order
 from ddpstat._runtime.spool import Spool
-from ddpstat._runtime.types import Array, Floats, Ints
+from ddpstat._runtime.types import Ints
 
 
 class Ranker:
@@ -32,14 +32,16 @@ class Ranker:
 
         [v, 1] is each row's level: equal for equal values, and -1 for a missing one.
         """
-        missing = np.ascontiguousarray(block.missing)
-        ranked, tied_pairs = _order.ranked(_in_doubles(block.values), missing.view(np.uint8))
+        values = block.values
+        if not fits_doubles(values):
+            values = np.unique(values, return_inverse=True)[1].reshape(values.shape)
+        ranked, tied_pairs = _order.ranked(values, block.missing)
         if self._may_wait and not tied_pairs.any():
             self._put_off += len(ranked)
             return ranked
         self._catch_up(ranked.shape[2])
         _order.break_ties(ranked, self._shuffles(len(ranked), ranked.shape[2]))
-        present = ranked.shape[2] - missing.sum(1)
+        present = ranked.shape[2] - block.missing.sum(1)
         tied = tied_pairs / np.maximum(present * (present - 1) / 2, 1)
         self.heavily_tied += int(((tied > HEAVY_TIES) & (tied < 1)).sum())
         return ranked
@@ -59,10 +61,3 @@ class Ranker:
             for _, block in matrix.blocks(rows):
                 spool.add(self.rank(block))
             return spool.array().reshape(matrix.count, 2, -1)
-
-
-def _in_doubles(values: Array) -> Floats:
-    """Doubles with the order and the ties of the values."""
-    if not fits_doubles(values):
-        values = np.unique(values, return_inverse=True)[1].reshape(values.shape)
-    return np.ascontiguousarray(values, float)

@@ -19,30 +19,36 @@ from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
-from ddpstat._kernels._simd cimport (
-    BLOCK, QUAD, REACH, Point, bits_set, has_vectors, loops, stopped,
-)
+from ddpstat._kernels._simd cimport BLOCK, QUAD, REACH, Point, has_vectors, loops, stopped
 
 cdef enum:
-    BATCH = 16  # rows that share each pass over weights that are too large for the cache
+    BATCH = 32  # rows that share each pass over weights that are too large for the cache
     STRETCH = 64  # distances in one such pass
-    ROW = 19  # the length of SEQUENCE
-    MARGIN = 24  # rows of zeros at the start of the table
+    ROW = 24  # the entries of LINES
+    MARGIN = 16  # rows of zeros at the start of the table
 
-# A de Bruijn sequence, which holds each pattern of a quad once. Patterns that overlap share their
-# terms, and that keeps the part of the table that is in use within the fastest cache.
-SEQUENCE = np.array([0, 0, 0, 0, 1, 0, 0, 1, 1, 0, 1, 0, 1, 1, 1, 1, 0, 0, 0])
+# Each pattern of a quad occurs once within these three cache lines, but for the empty one, which
+# runs on into the next row. Patterns that overlap share their terms, and that keeps the part of the
+# table that is in use within the fastest cache. A line runs away from the point.
+LINES = np.array([[0, 0, 0, 1, 0, 0, 1, 1], [0, 1, 1, 0, 1, 0, 1, 1], [0, 1, 1, 1, 1, 0, 0, 0]])
+EARLIER = LINES.cumsum(1) - LINES
 # Where each pattern's terms start, with no member of the group between the quad and the point.
-# The sequence runs away from the point, and bit 0 of a pattern is the quad's lowest rank.
+# Bit 0 of a pattern is the quad's lowest rank.
 cdef int PLACES[1 << QUAD]
-for _start in range(1 << QUAD):
-    PLACES[SEQUENCE[_start:_start + QUAD] @ [8, 4, 2, 1]] = _start - ROW * SEQUENCE[:_start].sum()
+PLACES[0] = ROW - 2
+for _line, _start in np.ndindex(len(LINES), BLOCK + 1 - QUAD):
+    PLACES[LINES[_line, _start:_start + QUAD] @ [8, 4, 2, 1]] = (
+        BLOCK * _line + _start - ROW * EARLIER[_line, _start]
+    )
 
 
 def spread_over_quads(by_lag, Py_ssize_t largest):
-    """[MARGIN + k, u]: the term of place u of SEQUENCE, with k members before the sequence."""
-    terms = np.concatenate([np.zeros(MARGIN), by_lag[:largest], np.zeros(ROW)])
-    return terms[np.arange(MARGIN + largest)[:, None] + np.cumsum(SEQUENCE) - SEQUENCE] * SEQUENCE
+    """[MARGIN + k]: the terms of the entries of LINES, with k members before each line."""
+    terms = np.concatenate([np.zeros(MARGIN), by_lag[:largest], np.zeros(BLOCK)])
+    spread = zeros(MARGIN + largest + 1, ROW)
+    terms.take(np.arange(len(spread))[:, None] + EARLIER.ravel(), out=spread)
+    spread *= LINES.ravel()
+    return spread
 
 
 cdef class _Histogram:
@@ -61,15 +67,16 @@ cdef class _Histogram:
     cdef Py_ssize_t count
     cdef int* ranks  # those of each group in turn
     cdef int* ends  # where each group's end
+    cdef unsigned char* members  # for each block of ranks, the bits of one group's
 
     def __init__(self, const int[::1] sizes, const double[::1] by_lag, spread):
         self.sizes, self.by_lag, self.spread, self.n = sizes, by_lag, spread, by_lag.shape[0]
-        self.least_dense = self.n // 5 + 16 if has_vectors() else self.n // 4 + 32
+        self.least_dense = self.n // 5 + 16 if has_vectors() else self.n // 5 + 24
         self.count = self.n // BLOCK + 1
         self.cells = zeros(BLOCK, (self.count + 2) * BLOCK + REACH)
         self.memory = PyMem_Malloc(
             (REACH // BLOCK + self.count) * sizeof(uint64_t) + BLOCK * self.count * sizeof(Point)
-            + (self.n + sizes.shape[0]) * sizeof(int)
+            + (self.n + sizes.shape[0]) * sizeof(int) + self.count
         )
         if not self.memory:
             raise MemoryError
@@ -77,15 +84,16 @@ cdef class _Histogram:
         self.points = <Point*>(self.blocks + self.count)
         self.ranks = <int*>(self.points + BLOCK * self.count)
         self.ends = self.ranks + self.n
+        self.members = <unsigned char*>(self.ends + sizes.shape[0])
 
     def __dealloc__(self):
         PyMem_Free(self.memory)
 
-    cdef void load(self, const int* labels) noexcept nogil:
+    cdef void sort_by_group(self) noexcept nogil:
+        cdef const int* labels = self.labels
         cdef int* ranks = self.ranks
         cdef int* ends = self.ends
         cdef int g, i, end, total = 0
-        self.labels = labels
         for g in range(self.sizes.shape[0]):
             ends[g] = total
             total += self.sizes[g]
@@ -112,10 +120,10 @@ cdef class _Histogram:
     cdef void add_by_quads(self, int g, const unsigned char* stop) noexcept nogil:
         cdef Py_ssize_t firsts[BLOCK]
         cdef Py_ssize_t ends[BLOCK]
-        cdef Py_ssize_t lane, i, start = 0, passed = 0
+        cdef Py_ssize_t lane, b, start = 0
         memset(firsts, 0, sizeof(firsts))
         self._list_points(g, ends)
-        while passed < self.sizes[g] and not stopped(stop):
+        while start < self.n and not stopped(stop):
             for lane in range(BLOCK):
                 loops().add_distances(
                     &self.cells[lane, start + lane + 1],
@@ -123,34 +131,38 @@ cdef class _Histogram:
                     self.blocks - start // BLOCK, &self.spread[0, 0],
                 )
             # The points before rank `start` have no others that far back.
-            for i in range(start, min(start + REACH, self.n)):
-                firsts[i & (BLOCK - 1)] += self.labels[i] == g
-                passed += self.labels[i] == g
+            for b in range(start // BLOCK, min((start + REACH) // BLOCK, self.count)):
+                for lane in range(BLOCK):
+                    firsts[lane] += self.members[b] >> lane & 1
             start += REACH
 
     cdef void _list_points(self, int g, Py_ssize_t* ends) noexcept nogil:
         """Places count back from the group's size, so that those of quads are never negative."""
-        cdef const int* ranks = self.ranks_of(g)
-        cdef uint64_t* blocks = self.blocks
-        cdef Point* points = self.points
-        cdef Py_ssize_t i, lane, count = self.count
-        cdef int rank, size = self.sizes[g], after = size
+        cdef Point* lists[BLOCK]
+        cdef Py_ssize_t b, lane, count = self.count, n = self.n
+        cdef const int* labels = self.labels
+        cdef int member, after = self.sizes[g]
         cdef uint64_t bits, lower, upper
-        memset(ends, 0, BLOCK * sizeof(Py_ssize_t))
-        memset(blocks, 0, count * sizeof(uint64_t))
-        for i in range(size):
-            rank = ranks[i]
-            lane = rank & (BLOCK - 1)
-            points[lane * count + ends[lane]] = Point((i - size) * ROW, rank >> 3)
-            ends[lane] += 1
-            blocks[rank >> 3] |= 1 << lane
-        for i in range(-(REACH // BLOCK), count):
-            bits = blocks[i] if i >= 0 else 0
-            after -= bits_set(bits & 15)
-            lower = (MARGIN + after) * ROW + PLACES[bits & 15]
-            after -= bits_set(bits >> QUAD)
+        for lane in range(BLOCK):
+            lists[lane] = self.points + lane * count
+        for b in range(-(REACH // BLOCK), 0):
+            lower = (MARGIN + after) * ROW + PLACES[0]
+            self.blocks[b] = lower << 32 | lower
+        for b in range(count):
+            bits = 0
+            for lane in range(BLOCK):
+                member = b * BLOCK + lane < n and labels[b * BLOCK + lane] == g
+                # Every rank is written, and the next one takes its place unless it is a member.
+                lists[lane][0] = Point(-after * ROW, b)
+                lists[lane] += member
+                after -= member
+                bits |= member << lane
+                if lane == QUAD - 1:
+                    lower = (MARGIN + after) * ROW + PLACES[bits]
             upper = (MARGIN + after) * ROW + PLACES[bits >> QUAD]
-            blocks[i] = upper << 32 | lower
+            self.blocks[b], self.members[b] = upper << 32 | lower, bits
+        for lane in range(BLOCK):
+            ends[lane] = lists[lane] - (self.points + lane * count)
 
     cdef void fold(self, double* out, double scale) noexcept nogil:
         """out[d] += scale * what the groups added since the last fold have at distance d."""
@@ -173,13 +185,18 @@ def sum_over_pairs(
     cdef double[:, ::1] features = np.empty((min(rows, BATCH), weights.shape[0] + BLOCK))
     cdef double* feature
     cdef const int* ranks
+    cdef bint needs_ranks = pearson
+    for g in range(sizes.shape[0]):
+        needs_ranks |= sizes[g] < histogram.least_dense
     # Each point adds to a distance once at most, and the nearest pairs add the most.
     cdef double fullest = INFINITY if pearson else n * by_lag[0]
     with nogil:
         for row in range(rows):
             feature = &features[row % BATCH, 0]
             memset(feature, 0, features.shape[1] * sizeof(double))
-            histogram.load(&labels[row, 0])
+            histogram.labels = &labels[row, 0]
+            if needs_ranks:
+                histogram.sort_by_group()
             for g in range(sizes.shape[0]):
                 if sizes[g] >= histogram.least_dense:
                     histogram.add_by_quads(g, &stop[0])

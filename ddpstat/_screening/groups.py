@@ -12,9 +12,9 @@ import numpy as np
 from ddpstat._data.column_ranks import Ranker
 from ddpstat._data.layout import Layout, cross_counts
 from ddpstat._inference.effects import two_group_trend
-from ddpstat._kernels import _midranks
+from ddpstat._kernels import _midranks, _order
 from ddpstat._runtime.parallel import TASK_SECONDS
-from ddpstat._runtime.types import Ints, Mask
+from ddpstat._runtime.types import Floats, Ints, Mask
 from ddpstat._schemes import Scheme
 from ddpstat._screening.batches import Batch, Skipped, Source, Statistics, alike, evaluate
 from ddpstat._screening.plans import GroupPlan, merged
@@ -80,16 +80,28 @@ class GroupTile:
             yield Skipped(first, second, layout.scheme.n, Reason.TOO_SHORT)
             return
         ranked = self.ranked if len(members) == len(self.ranked) else self.ranked[members]
+        if len(counts) == 1 and (sides >= 0).all():
+            places = layout.groups.astype(np.intc)
+            arrangements, later_sums, varied = _order.in_groups(
+                ranked, places[sides], places[-1], layout.scheme.n
+            )
+        else:
+            arrangements, later_sums, varied = self._on_some_rows(ranked, layout, sides, counts)
+        trend = np.full(len(members), np.nan)
+        if counts.shape[1] == 2:
+            trend = two_group_trend(later_sums, counts)
+        statistic = self.statistics[layout.scheme]
+        yield from evaluate(first, second, statistic, arrangements, varied, trend)
+
+    def _on_some_rows(
+        self, ranked: Ints, layout: Layout, sides: Ints, counts: Ints
+    ) -> tuple[Ints, Floats, Mask]:
+        """What `_order.in_groups` gives, within strata and without the rows that have no side."""
         order = ranked[:, 0]
         if (sides < 0).any():
-            order = order[sides[order] >= 0].reshape(len(members), -1)
+            order = order[sides[order] >= 0].reshape(len(ranked), -1)
         arrangements = layout.labels(layout.in_places(order[:, : counts.sum()], self.strata), sides)
         used = (sides >= 0) & (layout.strata[self.strata] < len(layout.scheme.strata))
         centred = _midranks.centred(ranked, np.where(used, self.strata, -1).astype(np.intc))
-        trend = np.full(len(members), np.nan)
-        if counts.shape[1] == 2:
-            trend = two_group_trend(np.einsum("vi,i->v", centred, 1.0 * (sides == 1)), counts)
-        statistic = self.statistics[layout.scheme]
-        yield from evaluate(
-            first, second, statistic, arrangements, np.asarray(centred.any(1)), trend
-        )
+        later_sums = np.einsum("vi,i->v", centred, 1.0 * (sides == 1))
+        return arrangements, later_sums, np.asarray(centred.any(1))

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import rankdata
 
 from ddpstat._data.column_ranks import Ranker
 from ddpstat._data.inputs import Values
+from ddpstat._kernels import _order
 
 
 def plain_ranks(values, missing, rng):
@@ -72,3 +74,19 @@ def test_heavy_ties_are_counted_among_the_present_rows():
     ranker = Ranker(0)
     ranker.rank(Values(values, missing))
     assert ranker.heavily_tied == 1
+
+
+def test_more_values_than_are_sorted_at_once(rng):
+    values = rng.normal(size=(3000, 25)).round(2).T
+    assert_plain([Values(values, rng.random(values.shape) < 0.01)])
+
+
+def test_groups_in_rank_order_and_their_rank_sums(rng):
+    values = np.vstack([rng.integers(5, size=(4, 30)), rng.permutation(30), np.ones(30)])
+    missing, groups = np.tile(np.arange(30) < 3, (6, 1)), rng.integers(2, size=30, dtype=np.intc)
+    ranked = Ranker(0).rank(Values(values, missing))
+    arrangements, later_sums, varied = _order.in_groups(ranked, groups, 1, 27)
+    centred = (rankdata(values[:, 3:], axis=1) - 0.5) / 27 - 0.5
+    assert_array_equal(arrangements, groups[ranked[:, 0, :27]])
+    assert_allclose(later_sums, centred @ groups[3:], atol=1e-14)
+    assert varied.tolist() == [True] * 5 + [False]

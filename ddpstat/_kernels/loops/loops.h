@@ -9,7 +9,7 @@
 #define BLOCK 8
 #define QUAD 4
 /* The distances that add_distances holds in registers. */
-#define REACH 32
+#define REACH 48
 
 #ifdef __GNUC__
 /* Keeps a small array of vectors in registers, where the compiler would copy it through memory. */

@@ -173,6 +173,19 @@ def paths() -> None:
 
     works = [(case.title, case.statistic) for case in cases()] + small
     print_table(["Work", *_simd.available()], (list(row(*work)) for work in works))
+    screened = [(f"ADP sum, N = {n}", made((n,))) for n in (23, 35)]
+    screened += [(f"ADP on 40 atoms, N = {n:,}", made((n,), atoms=40)) for n in (300, 1000)]
+    screened += [("The same, Pearson, N = 2,000", made((2000,), atoms=40, score="pearson"))]
+    header = [f"Work, {_simd.current()}", "For a null table", "For a screen's data", "Ratio"]
+    print_table(header, ([title, *_both_routes(statistic)] for title, statistic in screened))
+
+
+def _both_routes(statistic: Statistic) -> list[str]:
+    """The time of a statistic with its usual bits, and where it may differ by rounding."""
+    rows = statistic.scheme.sampled(0, 0, 512)
+    usual = typical_time(lambda: statistic.evaluate(rows), 0.4) / len(rows)
+    quick = typical_time(lambda: statistic.evaluate_observed(rows), 0.4) / len(rows)
+    return [in_units(usual), in_units(quick), f"{usual / quick:.1f}x"]
 
 
 def growth() -> None:

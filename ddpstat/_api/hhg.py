@@ -170,7 +170,7 @@ def _points(
     if used is None:
         used = np.ones(n, bool) if codes is None else codes >= 0
     else:
-        strata = given.codes(used)
+        strata = given.checked_codes(used, None if codes is None else codes[used])
     if codes is None:
         counts = np.array([used.sum()]) if strata is None else np.bincount(strata, minlength=1)
         layout = Layout.of_pairs(counts)

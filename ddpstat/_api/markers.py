@@ -123,6 +123,7 @@ def screen_markers(
     origin = Origin(
         column=data.column,
         codes=plan.for_every_row(data.codes),
+        row_names=getattr(X, "obs_names", None),
         groups=data.names,
         reference=reference,
         layer=layer,

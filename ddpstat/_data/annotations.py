@@ -21,6 +21,10 @@ def annotation(X: Any, option: Any, name: str) -> tuple[Any, tuple[Any, ...]]:
     """
     frame = None if option is None else _annotations(X)
     if frame is None:
+        if isinstance(option, str) and is_a(X, "anndata", "Raw"):
+            raise TypeError(
+                f"{name}={option!r} names a column, and raw has none: pass raw.to_adata()"
+            )
         if isinstance(option, str):
             raise TypeError(
                 f"{name}={option!r} names a column, which needs a data frame or an AnnData, and the"

@@ -178,6 +178,6 @@ def _by_size(counts: tuple[int, ...]) -> tuple[tuple[int, ...], Ints]:
 
 def check_groups(sizes: tuple[int, ...]) -> None:
     if len(sizes) < 2:
-        raise ValueError(f"too few groups: at least 2 must have points, and {len(sizes)} has")
+        raise ValueError(f"too few groups: at least 2 must have points, not {len(sizes)}")
     if sizes[-1] == 1:
         raise ValueError(f"too few points: each of the {len(sizes)} groups has only one")

@@ -139,7 +139,7 @@ def of_pair(
     used = inputs.complete_rows({"x": x_missing, "y": y_missing} | given.missing, nan_policy)
     if used is None:
         return Observed(make(options, Sample(Pairs(len(x_values)))))
-    n, within, rng = int(used.sum()), given.codes(used), _generator(rng)
+    n, within, rng = int(used.sum()), given.checked_codes(used), _generator(rng)
     layout = Layout.of_pairs(np.array([n]) if within is None else np.bincount(within, minlength=1))
     check_informative(layout)
     variables = {
@@ -176,7 +176,7 @@ def of_groups(
     inputs.check_groups(layout.scheme.sample)
     if used is None:
         return Observed(make(options, Sample(layout.scheme)))
-    if (within := given.codes(used)) is not None:
+    if (within := given.checked_codes(used, codes)) is not None:
         layout = Layout.of_groups(cross_counts(codes, within, len(names)))
         check_informative(layout)
     variable = Ranked.of(values[used], _generator(rng), options.ties == "random")

@@ -10,12 +10,15 @@ import numpy as np
 from ddpstat._data import inputs
 from ddpstat._data.inputs import Values
 from ddpstat._data.labels import crossed_labels
+from ddpstat._data.layout import cross_counts
 from ddpstat._runtime.checks import check_count
-from ddpstat._runtime.types import Array, Ints, Mask
+from ddpstat._runtime.types import Array, Floats, Ints, Mask
 from ddpstat._runtime.warnings import InputWarning, warn
 
 POINTS_PER_BIN = 40
 MOST_BINS = 20
+# So few bins get a warning, if a group's covariate is shifted by so many standard errors in them.
+FEW_BINS, CLEAR_SHIFT = 3, 5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,28 +73,60 @@ class Strata:
         """The stratum of each used row, counting from 0, or None if there are no strata."""
         if self.labels is None and self.covariate is None:
             return None
-        codes = np.zeros(used.sum(), int) if self.labels is None else self.labels[used]
+        codes = self._labels(used)
         if self.covariate is not None and len(codes):
-            bins = _quantile_bins(self.covariate.values[used], codes, self.bins)
+            places = _places_within(self.covariate.values[used], codes)
+            bins = (places * self._bin_counts(codes)).astype(np.int64)
             codes = codes.astype(np.int64) * (bins.max() + 1) + bins
         return np.unique(codes, return_inverse=True)[1].astype(np.intc)
 
+    def checked_codes(self, used: Mask, groups: Ints | None = None) -> Ints | None:
+        """`codes`, with a warning if the default bins are too few to do their work."""
+        codes = self.codes(used)
+        if codes is None or not len(codes) or self.covariate is None or self.bins is not None:
+            return codes
+        typical = np.sort(self._bin_counts(self._labels(used)))[len(codes) // 2]
+        remedy = "Pass covariate_bins=10 (--covariate-bins), or as many as the strata can fill"
+        if typical == 1:
+            warn(
+                "the covariate adjusts nothing in most strata, which are too small for two bins of"
+                f" about {POINTS_PER_BIN} points. {remedy}",
+                InputWarning,
+            )
+        elif typical <= FEW_BINS and groups is not None:
+            places = _places_within(self.covariate.values[used], codes)
+            if _largest_shift(places - 0.5, groups, codes) > CLEAR_SHIFT:
+                warn(
+                    f"the groups still differ in the covariate within its bins, of which most"
+                    f" strata have only {typical}, and that can cause false discoveries. {remedy}",
+                    InputWarning,
+                )
+        return codes
 
-def _quantile_bins(values: Array, strata: Ints, bins: int | None) -> Ints:
-    """Bins of about equal size within each stratum. Equal values share a bin."""
+    def _labels(self, used: Mask) -> Ints:
+        return np.zeros(used.sum(), int) if self.labels is None else self.labels[used]
+
+    def _bin_counts(self, labels: Ints) -> Ints:
+        """The number of bins in each point's stratum."""
+        members = np.bincount(labels)[labels]
+        if self.bins is not None:
+            return np.minimum(members, self.bins)
+        return np.clip(np.rint(members / POINTS_PER_BIN), 1, MOST_BINS).astype(int)
+
+
+def _places_within(values: Array, strata: Ints) -> Floats:
+    """(mid-rank - 1/2) / n within each stratum, so that equal values share a bin."""
     levels = np.unique(values, return_inverse=True)[1]
     keys = strata.astype(np.int64) * len(values) + levels
     ordered, members = np.sort(keys), np.bincount(strata)
     starts = (np.cumsum(members) - members)[strata]
-    twice_midrank = ordered.searchsorted(keys) + ordered.searchsorted(keys, "right") - 2 * starts
-    if bins is None:
-        counts = np.clip(np.rint(members / POINTS_PER_BIN), 1, MOST_BINS).astype(int)
-        if counts.max() == 1:
-            warn(
-                f"the covariate adjusts nothing: {members.max()} points to a stratum make only one"
-                f" bin of about {POINTS_PER_BIN}. Pass covariate_bins=2 or more",
-                InputWarning,
-            )
-    else:
-        counts = np.minimum(members, bins)
-    return twice_midrank * counts[strata] // (2 * members[strata])
+    twice = ordered.searchsorted(keys) + ordered.searchsorted(keys, "right") - 2 * starts
+    # A point on a bin's edge belongs to the upper bin, however the division rounds.
+    return twice / (2 * members[strata]) + 1e-15
+
+
+def _largest_shift(centred: Floats, groups: Ints, strata: Ints) -> float:
+    """The largest rank sum of any group within strata, in standard errors."""
+    counts = cross_counts(groups, strata, groups.max() + 1)
+    variances = (counts * (1 - counts / counts.sum(1, keepdims=True))).sum(0) / 12
+    return float((abs(np.bincount(groups, centred)) / np.sqrt(variances + 1e-9)).max())

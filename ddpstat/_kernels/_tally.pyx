@@ -225,7 +225,7 @@ def of_groups(columns, const int[::1] codes, const int[::1] strata, members, ato
     """For ranked columns: the tables, the totals of each stratum's rows and columns, each group's
     sum of centred ranks, and whether the variable differs within a stratum.
 
-    members[s, g] counts the rows of each stratum and group. A stratum left with one group is dropped.
+    members[s, g] counts each stratum's rows by group. A stratum left with one group is dropped.
     """
     cdef Py_ssize_t count = len(columns[0]) - 1, parts = members.shape[0], groups = members.shape[1]
     cdef Atoms x = Atoms(*columns, parts, atoms, balanced)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -24,24 +25,31 @@ from ddpstat._screening.rows import Reason
 class GroupSource(Source):
     def __init__(self, plan: GroupPlan, rng: Any) -> None:
         self._plan, self.ranker = plan, Ranker(rng)
-        self._comparisons = {second: plan.comparisons[second] for second in plan.testable}
+        self._divisions = plan.divisions(plan.testable)
 
     def census(self) -> Counter[Scheme]:
         plan, census = self._plan, Counter[Scheme]()
         for _, block in plan.matrices[0].blocks(plan.rows):
-            for counts, members in _patterns(block.missing, plan.codes, plan.stratum_codes):
-                for comparison in self._comparisons.values():
-                    census[Layout.of_groups(merged(counts, comparison)).scheme] += len(members)
+            for strata, _, comparisons in self._divisions:
+                for counts, members in _patterns(block.missing, plan.codes, strata):
+                    for comparison in comparisons.values():
+                        census[Layout.of_groups(merged(counts, comparison)).scheme] += len(members)
         return census
 
-    def tiles(self, statistics: Statistics) -> Iterator[GroupTile]:
+    def tiles(self, statistics: Statistics) -> Iterator[Callable[[], list[Batch]]]:
         plan = self._plan
         seconds = max((each.quick_seconds for each in statistics.values()), default=1e-6)
         for start, block in plan.matrices[0].blocks(plan.rows, int(TASK_SECONDS / seconds)):
             ranked = self.ranker.rank(block)
-            yield GroupTile(
-                start, ranked, plan.codes, plan.stratum_codes, self._comparisons, statistics
-            )
+            tiles = [
+                GroupTile(start, ranked, plan.codes, strata, comparisons, statistics)
+                for strata, _, comparisons in self._divisions
+            ]
+            yield functools.partial(_batches_of, tiles)
+
+
+def _batches_of(tiles: list[GroupTile]) -> list[Batch]:
+    return [batch for tile in tiles for batch in tile()]
 
 
 def _patterns(missing: Mask, codes: Ints, strata: Ints) -> Iterator[tuple[Ints, Ints]]:

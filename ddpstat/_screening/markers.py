@@ -14,7 +14,7 @@ from ddpstat._data.containers import objects
 from ddpstat._data.layout import check_informative
 from ddpstat._data.matrix import SparseBlock
 from ddpstat._kernels import _tally
-from ddpstat._runtime.types import Array, Floats, Ints
+from ddpstat._runtime.types import Array, Floats, Ints, Mask
 from ddpstat._runtime.warnings import UntestedWarning, warn
 from ddpstat._screening.plans import GroupPlan, merged
 from ddpstat._screening.start import Grouped
@@ -38,12 +38,18 @@ class MarkerPlan(GroupPlan):
             place = _place_of(reference, data.names)
             others = np.where(np.arange(count) == place, REST, -1)
             own.remove(place)
+        comparisons = [np.where(np.arange(count) == group, OWN, others) for group in own]
+        own_strata = None
+        if reference is not None and data.given.covariate is not None:
+            # Bins that were cut on all the rows could be too wide for the two groups at hand.
+            own_strata = [_strata_of(data, each[data.codes] >= 0) for each in comparisons]
         plan = cls(
             matrices=(data.matrix,),
             used=data.used,
             strata=data.strata,
             codes=data.codes,
-            comparisons=[np.where(np.arange(count) == group, OWN, others) for group in own],
+            comparisons=comparisons,
+            own_strata=own_strata,
             groups=[data.names[group] for group in own],
         )
         plan._check()
@@ -53,13 +59,13 @@ class MarkerPlan(GroupPlan):
     def _obstacles(self) -> dict[int, str]:
         """Why some comparisons cannot be made."""
         obstacles = {}
-        for second, comparison in enumerate(self.comparisons):
-            members = merged(self.members, comparison)
+        for second in range(len(self.comparisons)):
+            members = self.sides(second)
             if members[:, OWN].sum() < LEAST_POINTS:
                 obstacles[second] = "has one point"
             elif not members.all(1).any():
                 obstacles[second] = "shares no stratum with those it is set against"
-            elif not self.layout(comparison).scheme.testable:
+            elif not self.layout(second).scheme.testable:
                 obstacles[second] = "has too few points in the strata that it shares"
         return obstacles
 
@@ -69,7 +75,7 @@ class MarkerPlan(GroupPlan):
         listed = [f"{self.groups[second]!r} {why}" for second, why in self._obstacles.items()]
         text = "; ".join(listed[:10]) + (f"; and {len(listed) - 10} more" if listed[10:] else "")
         if not self.testable:
-            check_informative(self.layout(self.comparisons[0]))
+            check_informative(self.layout(0))
             raise ValueError(f"no group can be tested: {text}")
         warn(f"groups that cannot be tested have NaN: {text}", UntestedWarning)
 
@@ -120,6 +126,14 @@ class MarkerPlan(GroupPlan):
             "fraction": shares[:, OWN],
             "fraction_rest": shares[:, REST],
         }
+
+
+def _strata_of(data: Grouped, compared: Mask) -> Ints:
+    """The strata of the compared rows taken by themselves. The other rows get the first."""
+    used, strata = data.used.copy(), np.zeros(len(compared), np.intc)
+    used[used] = compared
+    strata[compared] = np.asarray(data.given.codes(used))
+    return strata
 
 
 def _place_of(reference: Any, names: list[Any]) -> int:

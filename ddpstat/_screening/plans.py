@@ -7,7 +7,7 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,6 +77,14 @@ class Plan(abc.ABC):
         return every
 
 
+class Division(NamedTuple):
+    """One division of the rows into strata, and the comparisons that are made within it."""
+
+    strata: Ints
+    members: Ints  # [stratum, group]
+    comparisons: dict[int, Ints]
+
+
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class GroupPlan(Plan):
     """Variable `first` against the groups of comparison `second`."""
@@ -84,6 +92,7 @@ class GroupPlan(Plan):
     codes: Ints  # the group of each used row
     # Each gives every group its place in the comparison, or -1 if it takes no part.
     comparisons: list[Ints]
+    own_strata: list[Ints] | None = None  # for each comparison, where they do not share `strata`
 
     @property
     def count(self) -> int:
@@ -100,15 +109,30 @@ class GroupPlan(Plan):
 
     @property
     def schemes(self) -> list[Scheme]:
-        return [self.layout(self.comparisons[second]).scheme for second in self.testable]
+        return [self.layout(second).scheme for second in self.testable]
 
     @cached_property
     def members(self) -> Ints:
         """[s, g]: the rows of each group in each stratum."""
         return cross_counts(self.codes, self.strata, len(self.comparisons[0]))
 
-    def layout(self, comparison: Ints) -> Layout:
-        return Layout.of_groups(merged(self.members, comparison))
+    def divisions(self, seconds: list[int]) -> list[Division]:
+        """These comparisons, gathered by their strata."""
+        chosen = {second: self.comparisons[second] for second in seconds}
+        if self.own_strata is None:
+            return [Division(self.stratum_codes, self.members, chosen)]
+        divisions = []
+        for second, comparison in chosen.items():
+            members = cross_counts(self.codes, self.own_strata[second], len(comparison))
+            divisions.append(Division(self.own_strata[second], members, {second: comparison}))
+        return divisions
+
+    def sides(self, second: int) -> Ints:
+        """[s, side]: the rows on each side of a comparison in each of its strata."""
+        return merged(self.divisions([second])[0].members, self.comparisons[second])
+
+    def layout(self, second: int) -> Layout:
+        return Layout.of_groups(self.sides(second))
 
     def sparse_blocks(self, width: int) -> Iterator[SparseBlock]:
         return self.matrices[0].sparse_blocks(width)
@@ -124,7 +148,9 @@ class GroupPlan(Plan):
 
     @property
     def labels(self) -> dict[str, list[Array]]:
-        return {"groups": [self.codes], "reference": self.comparisons} | super().labels
+        labels = {"groups": [self.codes], "reference": self.comparisons} | super().labels
+        labels["strata or covariate"] += self.own_strata or []
+        return labels
 
 
 def merged(by_group: Array, comparison: Ints) -> Array:

@@ -135,9 +135,10 @@ class Screen:
         resampled = held[~held["exact"]]
         at_limit = int((held["pvalue"] <= least * (1 + 1e-9)).sum())
         if len(resampled):
+            limit = "the null table" if self._method.table_ids else "the null"
             warn(
-                f"too few resamples may be costing discoveries: {len(resampled):,} of the {noun}"
-                f" reached the smallest p-value that they allow, with a q-value above {level:g}. "
+                f"{limit} may be costing discoveries: {len(resampled):,} of the {noun} reached its"
+                f" smallest p-value, with a q-value still above {level:g}. "
                 + self._method.floor_advice(resampled, self._tally),
                 ResolutionWarning,
             )

@@ -20,6 +20,7 @@ class Origin:
 
     column: Any  # the name of the groups' column, if they had one
     codes: Ints  # of every row, or -1
+    row_names: Any  # an AnnData's obs_names, or None
     groups: list[Any]  # the names of the codes
     reference: Any
     layer: str | None
@@ -70,7 +71,7 @@ def write(
         "groupby": _group_column(adata, key, origin),
         "reference": "rest" if origin.reference is None else str(origin.reference),
         "method": "ddpstat",
-        "use_raw": False,
+        "use_raw": not set(variables) <= set(adata.var_names),
         "corr_method": CORRECTIONS[correction],
     }
     if origin.layer is not None:
@@ -110,15 +111,28 @@ def _group_column(adata: Any, key: str, origin: Origin) -> str:
     usable = [name for name in obs.columns if obs[name].dtype.kind == "O"]
     if origin.column in usable:
         return str(origin.column)
-    if len(origin.codes) != adata.n_obs:
-        raise ValueError(
-            f"this AnnData has no column of the screen's groups, and has {adata.n_obs:,} rows to"
-            f" the screen's {len(origin.codes):,}"
-        )
-    pandas, used = require("pandas", "cells"), origin.codes >= 0
-    labels = pandas.Categorical.from_codes(origin.codes, texts)
+    pandas = require("pandas", "cells")
+    if origin.column in obs.columns:
+        codes = pandas.Index(origin.groups).get_indexer(obs[origin.column])
+    else:
+        codes = _codes_of_rows(adata, origin)
+    labels, used = pandas.Categorical.from_codes(codes, texts), codes >= 0
     for name in usable:
         if (obs[name].astype(str).to_numpy()[used] == np.asarray(labels)[used]).all():
             return str(name)
     adata.obs[f"{key}_groups"] = labels
     return f"{key}_groups"
+
+
+def _codes_of_rows(adata: Any, origin: Origin) -> Ints:
+    """By name where the screen's rows had names, and else by position."""
+    names = origin.row_names
+    if names is None or names.equals(adata.obs_names):
+        if len(origin.codes) == adata.n_obs:
+            return origin.codes
+    elif names.is_unique and (places := names.get_indexer(adata.obs_names)).max(initial=-1) >= 0:
+        return np.where(places >= 0, origin.codes[places], -1)
+    raise ValueError(
+        "this AnnData has no column of the screen's groups, and its rows cannot be matched with the"
+        f" screen's {len(origin.codes):,}"
+    )

@@ -56,6 +56,9 @@ class Staged(Method):
         self._plan, self._tied, self._settings, self._runner = plan, tied, settings, runner
         request, scheme, n = settings.request, plan.schemes[0], int(plan.used.sum())
         options = with_defaults(settings.options, scheme.paired)
+        if options.method != "adp":
+            # The error should name an option that the call gave, and not a default.
+            resolve(settings.options, Sample(scheme))
         # Ties can give strata more atoms than they have without, so the sizes ignore the strata.
         plain: Scheme = Pairs(n) if scheme.paired else Groups((1, n - 1))
         whole = resolve(options, Sample(plain, lenient=True))
@@ -123,12 +126,14 @@ class Staged(Method):
         # At half of what one discovery needs, the noise of the replicates seldom undoes it.
         wanted = asked or tally.needed_pvalue(self._settings.level) / 2
         most = min(self._draws_for(wanted), NULL_BYTES // self._replicate_bytes)
+        deepest = dataclasses.replace(resampling, draws=most).floor()
         while not resampling.final and resampling.draws < most:
             draws = most if most < 20 * resampling.draws else 10 * resampling.draws
             resampling = dataclasses.replace(resampling, draws=draws, early=False)
             held = at_floor["at_floor"] & ~at_floor["exact"]
             held &= at_floor["pvalue"] > resampling.floor()
             if not asked:
+                held &= deepest <= self._settings.level
                 held &= tally.qvalues(at_floor["pvalue"], at_floor["second"]) > self._settings.level
             old, seconds = at_floor[held], held.sum() * draws * self._replicate_seconds
             if asked:

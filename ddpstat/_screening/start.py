@@ -8,7 +8,7 @@ from ddpstat._data import inputs
 from ddpstat._data.annotations import annotation, has_column
 from ddpstat._data.layout import Layout, check_informative, cross_counts
 from ddpstat._data.matrix import Matrix, as_matrix
-from ddpstat._data.strata import StrataOptions
+from ddpstat._data.strata import Strata, StrataOptions
 from ddpstat._runtime.parallel import Runner
 from ddpstat._runtime.types import Directory, Ints, Mask
 from ddpstat._screening.checkpoint import Checkpoint, CheckpointOnDisk
@@ -30,6 +30,7 @@ class Grouped(NamedTuple):
     strata: Ints | None
     codes: Ints
     names: list[Any]
+    given: Strata
     column: Any  # the name of the groups' column, if the call gave it
 
 
@@ -43,12 +44,13 @@ def read_grouped(
     matrix, labels = as_matrix(X, "X", layer, columns + others), inputs.as_labels(groups)
     inputs.check_lengths("the rows of X", matrix.rows, "groups", len(labels.codes))
     inputs.check_indexes(X, groups, "X and groups")
-    used, strata = _used_rows(X, matrix, within, {"groups": labels.codes < 0}, nan_policy)
+    used, given = _used_rows(X, matrix, within, {"groups": labels.codes < 0}, nan_policy)
     present, codes = np.unique(labels.codes[used], return_inverse=True)
     inputs.check_groups(inputs.by_size(np.bincount(codes))[0])
+    strata = given.checked_codes(used, codes)
     check_informative(Layout.of_groups(cross_counts(codes, strata, len(present))))
     names = [labels.names[place] for place in present]
-    return Grouped(matrix, used, strata, codes.astype(np.intc), names, (*columns, None)[0])
+    return Grouped(matrix, used, strata, codes.astype(np.intc), names, given, (*columns, None)[0])
 
 
 def plan_pairs(
@@ -62,8 +64,8 @@ def plan_pairs(
         inputs.check_indexes(X, Y, "X and Y")
     elif matrices[0].count < 2:
         raise ValueError("too few variables: X has one column, so there are no pairs")
-    used, strata = _used_rows(X, matrices[0], within, {}, nan_policy)
-    plan = PairPlan(matrices=tuple(matrices), used=used, strata=strata)
+    used, given = _used_rows(X, matrices[0], within, {}, nan_policy)
+    plan = PairPlan(matrices=tuple(matrices), used=used, strata=given.checked_codes(used))
     check_informative(plan.layout)
     if (n := plan.layout.scheme.n) < 3:
         raise ValueError(f"too few points: a test of independence needs 3, and has {n}")
@@ -87,8 +89,8 @@ def _with_columns(X: Any, within: StrataOptions) -> tuple[StrataOptions, tuple[A
 
 def _used_rows(
     X: Any, matrix: Matrix, within: StrataOptions, missing: dict[str, Mask], nan_policy: str
-) -> tuple[Mask, Ints | None]:
-    """The rows that have every label, and the stratum of each."""
+) -> tuple[Mask, Strata]:
+    """The rows that have every label, and what makes their strata."""
     if _is_total(within.covariate):
         within = StrataOptions(within.strata, matrix.row_totals(), within.bins)
     given, used = within.read(matrix.rows), np.ones(matrix.rows, bool)
@@ -103,7 +105,7 @@ def _used_rows(
                 f"{name} has missing {what}. Pass nan_policy='omit' to leave those rows out"
             )
         used &= ~absent
-    return used, given.codes(used)
+    return used, given
 
 
 def run_screen(

@@ -10,6 +10,7 @@ import numpy as np
 
 from ddpstat._inference.pvalues import look_up
 from ddpstat._inference.results import options_of, sizes_of
+from ddpstat._nulls.recipe import LEAST_MIN_PVALUE
 from ddpstat._nulls.request import Request, build_command
 from ddpstat._runtime.limits import check_feasible
 from ddpstat._runtime.parallel import Runner, check_stop
@@ -150,8 +151,8 @@ class Tabled(Method):
 
 
 def round_pvalue(pvalue: float) -> float:
-    """The power of ten at or below it."""
-    return float(f"1e{math.floor(math.log10(pvalue))}")
+    """The power of ten at or below it, as far as min_pvalue goes."""
+    return float(f"1e{math.floor(math.log10(max(pvalue, LEAST_MIN_PVALUE)))}")
 
 
 def _choices(request: Request, tests: int, level: float) -> list[Request]:

@@ -15,7 +15,7 @@ from ddpstat._inference.effects import two_group_trend
 from ddpstat._kernels import _tally
 from ddpstat._runtime.spool import Spool
 from ddpstat._runtime.types import Array, Floats, Ints, Mask
-from ddpstat._screening.plans import GroupPlan, PairPlan, merged
+from ddpstat._screening.plans import Division, GroupPlan, PairPlan, merged
 
 # Where each column starts, and the rows and values of its non-zero entries.
 Columns: TypeAlias = tuple[Ints, Ints, Floats]
@@ -57,25 +57,23 @@ class Tied(abc.ABC):
 
 class TiedGroups(Tied):
     def __init__(self, plan: GroupPlan) -> None:
-        self._plan = plan
-        self._codes, self._strata = map(plan.for_every_row, (plan.codes, plan.stratum_codes))
+        self._plan, self._codes = plan, plan.for_every_row(plan.codes)
 
-    def _part(self, block: SparseBlock, seconds: list[int]) -> GroupPart:
-        comparisons = {second: self._plan.comparisons[second] for second in seconds}
-        return GroupPart(block, self._codes, self._strata, self._plan.members, comparisons)
+    def _divisions(self, seconds: list[int]) -> list[Division]:
+        divisions = self._plan.divisions(seconds)
+        return [each._replace(strata=self._plan.for_every_row(each.strata)) for each in divisions]
 
     def parts(self, atoms: int) -> Iterator[Part]:
         per_variable = max(len(self._codes), atoms * sum(self._plan.members.shape))
-        width, seconds = (
-            min(max(TILE_VALUES // per_variable, 8), MOST_VARIABLES),
-            self._plan.testable,
-        )
+        width = min(max(TILE_VALUES // per_variable, 8), MOST_VARIABLES)
+        divisions = self._divisions(self._plan.testable)
         for block in _of_width(self._plan.sparse_blocks(width), width):
-            yield self._part(block, seconds)
+            yield GroupPart(block, self._codes, divisions)
 
     def chosen(self, first: Ints, second: Ints) -> Iterator[Part]:
         for block in self._plan.matrices[0].sparse_blocks(1, np.unique(first)):
-            yield self._part(block, second[first == block.columns[0]].tolist())
+            divisions = self._divisions(second[first == block.columns[0]].tolist())
+            yield GroupPart(block, self._codes, divisions)
 
 
 def _of_width(blocks: Iterator[SparseBlock], width: int) -> Iterator[SparseBlock]:
@@ -115,24 +113,27 @@ def _joined(blocks: list[SparseBlock]) -> SparseBlock:
 class GroupPart(Part):
     block: SparseBlock
     codes: Ints  # of every row, or -1
-    strata: Ints
-    members: Ints  # [stratum, group]
-    comparisons: dict[int, Ints]
+    divisions: list[Division]  # with the stratum of every row, or -1
 
     def counts(self, atoms: int, balanced: bool) -> Iterator[Counts]:
         ranked = _tally.ranked(self.block.indptr, self.block.rows, self.block.values)
+        for division in self.divisions:
+            yield from self._within(division, ranked, atoms, balanced)
+
+    def _within(
+        self, division: Division, ranked: Columns, atoms: int, balanced: bool
+    ) -> Iterator[Counts]:
         # Missing values can leave a stratum with one side of a comparison, but several groups.
-        alone = len(self.members) > 1 and np.isnan(ranked[2]).any()
-        # Comparisons of the same rows share one tally of all the groups.
+        alone = len(division.members) > 1 and np.isnan(ranked[2]).any()
+        # Otherwise comparisons of the same rows share one tally of all the groups.
         sharing: dict[object, list[int]] = {}
-        for second, comparison in self.comparisons.items():
-            sharing.setdefault(second if alone else self._used(comparison).tobytes(), []).append(
-                second
-            )
+        for second, comparison in division.comparisons.items():
+            key = second if alone else _bearing(division.members, comparison).tobytes()
+            sharing.setdefault(key, []).append(second)
         for seconds in sharing.values():
-            comparison = self.comparisons[seconds[0]]
-            used = self._used(comparison)
-            codes, members, strata = self.codes, self.members * used, self.strata
+            comparison = division.comparisons[seconds[0]]
+            used = _bearing(division.members, comparison)
+            codes, members, strata = self.codes, division.members * used, division.strata
             if not used.all():
                 strata = np.where(used[strata, codes], strata, -1).astype(np.intc)
             if alone:
@@ -144,13 +145,8 @@ class GroupPart(Part):
             for second in seconds:
                 by_side: list[Array] = [tables, columns, sums]
                 if not alone:
-                    by_side = [merged(each, self.comparisons[second]) for each in by_side]
+                    by_side = [merged(each, division.comparisons[second]) for each in by_side]
                 yield self._counts(second, rows, by_side, varied, complete)
-
-    def _used(self, comparison: Ints) -> Mask:
-        """[stratum, group]: whether those rows bear on the comparison."""
-        mixed = np.count_nonzero(merged(self.members, comparison), axis=1) > 1
-        return mixed[:, None] & (comparison >= 0)
 
     def _counts(
         self, second: int, rows: Ints, by_side: list[Array], varied: Mask, complete: Mask
@@ -167,6 +163,12 @@ class GroupPart(Part):
         )
         seconds = np.full(len(first), second)
         return Counts(first, seconds, tables, rows, columns, trend, varied, complete)
+
+
+def _bearing(members: Ints, comparison: Ints) -> Mask:
+    """[stratum, group]: whether those rows bear on the comparison."""
+    mixed = np.count_nonzero(merged(members, comparison), axis=1) > 1
+    return mixed[:, None] & (comparison >= 0)
 
 
 class TiedPairs(Tied):

@@ -95,7 +95,7 @@ def test_level_of_independence_tests(options, rng):
     assert rejected > 20
 
 
-@pytest.mark.filterwarnings("ignore:too few resamples may be costing")
+@pytest.mark.filterwarnings("ignore:the null table may be costing")
 @pytest.mark.parametrize(
     ("aggregate", "combine"),
     [*itertools.product(["sum", "max"], ["minp", "poisson", "binomial", "uniform"]), ("max", "ds")],

@@ -79,6 +79,34 @@ def test_dense_sparse_and_backed_input_give_one_result(form, adata, tmp_path):
     backed.file.close()
 
 
+@pytest.mark.parametrize("ties", ["keep", "random"])
+def test_bins_are_cut_on_the_two_groups_that_are_compared(ties, rng):
+    members, options = [200, 200, 3000], {"covariate": "total", "ties": ties, "n_resamples": 999}
+    groups, depths = np.repeat(list("ABC"), members), np.repeat([1, 0.5, 8], members)
+    X = rng.poisson(rng.lognormal(np.log(depths), 0.3)[:, None], (3400, 60)).astype(float)
+    X += (ties == "random") * 1e-6 * rng.random(X.shape)
+    markers = screen_markers(X, groups, "A", atoms=8, m_max=3, **options)
+    alone = screen_groups(X[:400], groups[:400], atoms=8, m_max=3, **options)
+    assert_allclose(markers.pvalue[markers.group == "B"], alone.pvalue)
+    assert not (alone.qvalue <= 0.05).any()
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_numbered_groups_reach_the_right_cells_of_another_anndata(named, adata, rng):
+    adata.obs["number"] = adata.obs.pop("kind").cat.codes
+    part, shuffled = adata[adata.obs["number"] > 0], adata[rng.permutation(240)].copy()
+    screen_markers(part, "number" if named else part.obs["number"].to_numpy()).to_anndata(shuffled)
+    found = shuffled.obs[shuffled.uns["rank_genes_groups"]["params"]["groupby"]].astype(float)
+    assert_array_equal(found.fillna(0), shuffled.obs["number"])
+
+
+def test_markers_of_raw_tell_scanpy_to_read_raw(adata):
+    adata.raw = adata
+    fewer = adata[:, :5].copy()
+    screen_markers(fewer.raw.to_adata(), "kind").to_anndata(fewer)
+    assert fewer.uns["rank_genes_groups"]["params"]["use_raw"]
+
+
 def test_the_frame_lists_each_group_s_best_markers_first(adata):
     before = adata.copy()
     markers = pickle.loads(pickle.dumps(screen_markers(adata, "kind")))
@@ -111,6 +139,7 @@ def test_a_group_that_cannot_be_tested_gets_nan_and_one_warning(ties, adata):
     ("call", "cause"),
     [
         (lambda a: screen_markers(a, "Kind"), "Nearest: 'kind'"),
+        (lambda a: ddpstat.screen_pairs(a, ties="keep", method="ddp"), "'keep' does not go with"),
         (lambda a: screen_markers(a, "kind", "nk"), "Nearest: 'NK'"),
         (lambda a: screen_markers(a, "kind", strata="kind"), "confounded"),
         (

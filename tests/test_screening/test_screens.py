@@ -11,7 +11,7 @@ from ddpstat import independence_test, ksample_test, screen_groups, screen_pairs
 from ddpstat.tools import buildnull
 
 SMALL = {"n_resamples": 500}
-pytestmark = pytest.mark.filterwarnings("ignore:too few resamples may be costing")
+pytestmark = pytest.mark.filterwarnings("ignore:the null table may be costing")
 
 
 def assert_row(screen, row, single):

@@ -172,6 +172,18 @@ def test_default_bins_hold_about_40_points_and_keep_equal_values_together():
         ksample_statistic(range(20), groups=[0, 1] * 10, covariate=range(20))
 
 
+def test_default_bins_that_are_too_few_get_a_warning(rng):
+    arm, x = np.arange(1600) % 2, rng.normal(size=1600)
+    options = {"groups": arm, "m": 2, "atoms": 4, "strata": np.arange(1600) // 80}
+    depth = rng.lognormal(-0.5 * arm, 0.4)
+    with pytest.warns(ddpstat.InputWarning, match="still differ in the covariate.*only 2"):
+        ksample_statistic(x, covariate=depth, **options)
+    ksample_statistic(x, covariate=rng.permutation(depth), **options)
+    options["strata"] = np.minimum(np.arange(1600) // 50, 30)
+    with pytest.warns(ddpstat.InputWarning, match="adjusts nothing in most strata"):
+        ksample_statistic(x, covariate=depth, **options)
+
+
 @pytest.mark.parametrize("name", ["strata", "covariate"])
 def test_missing_strata_follow_nan_policy(name, rng):
     x, y, given = *rng.normal(size=(2, 14)), np.append(np.nan, np.arange(13) % 2)

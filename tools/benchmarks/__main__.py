@@ -1,6 +1,6 @@
-"""The benchmark: ddpstat beside R HHG where that is installed, as ratios within one run.
+"""The benchmark: ddpstat beside the peers that are installed, as ratios within one run.
 
-With no arguments it runs the first four parts, in about a quarter of an hour.
+With no arguments it runs the first six parts, in about a quarter of an hour.
 """
 
 import sys
@@ -10,10 +10,13 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 from tools.benchmarks.calls import calls, threads
+from tools.benchmarks.jobs import jobs
 from tools.benchmarks.kernels import growth, kernels, paths
+from tools.benchmarks.markers import backed, checkpoints, markers, scaling
 from tools.benchmarks.scale import all_pairs, golub, huge_table, memory, real_files, study
 from tools.measure import run_parts
 
 if __name__ == "__main__":
-    quick = [kernels, growth, calls, threads]
-    run_parts(__doc__, [*quick, paths, golub, memory, huge_table, study, all_pairs, real_files], 4)
+    usual = [markers, jobs, scaling, kernels, calls, threads]
+    longer = [checkpoints, backed, growth, paths, golub, memory, huge_table, study, all_pairs]
+    run_parts(__doc__, [*usual, *longer, real_files], len(usual))

@@ -18,7 +18,7 @@ from ddpstat._statistics import Options, Sample, Statistic, resolve
 from ddpstat._statistics.hhg import HhgOnData
 from ddpstat._statistics.space import Space
 from tools.benchmarks import peer
-from tools.measure import in_units, print_table, typical_time
+from tools.measure import in_units, print_table, rounded, typical_time
 
 
 class Case(NamedTuple):
@@ -140,8 +140,8 @@ def kernels() -> None:
             before = batch_time(case.statistic, 3)
             theirs, gap = _beside_r(case) if peer.available() else (0, "")
             ours = (before + batch_time(case.statistic, 3)) / 2
-            beside = [in_units(theirs), f"{theirs / ours:,.0f}x", gap] if theirs else []
-            yield [case.title, in_units(ours), f"{ours * _hertz() / case.steps:.2f}", *beside]
+            beside = [in_units(theirs), f"{rounded(theirs / ours)}x", gap] if theirs else []
+            yield [case.title, in_units(ours), f"{ours * _hertz() / case.steps:.2g}", *beside]
 
     print(f"{_simd.current()} loops; cycles at {_hertz() / 1e9:.2f} GHz")
     header = ["Work", "ddpstat", "Cycles per step"]
@@ -156,7 +156,9 @@ def kernels() -> None:
     gap = abs(value / ours.evaluate(arrangement[None])[0, 0] - 1)
     theirs = typical_time(lambda: test.statistic(x, y))
     ratio = theirs / batch_time(ours)
-    print(f"\nhyppo's HHG, N = 300: {in_units(theirs)}, {ratio:,.0f}x ours; differs by {gap:.1g}")
+    print(
+        f"\nhyppo's HHG, N = 300: {in_units(theirs)}, {rounded(ratio)}x ours; differs by {gap:.1g}"
+    )
 
 
 def paths() -> None:

@@ -3,6 +3,8 @@
 Peers are timed on their second call, once their kernels are compiled.
 """
 
+import contextlib
+import os
 import statistics
 import tempfile
 import time
@@ -61,6 +63,20 @@ def in_turn(*works: Callable[[], Any], rounds: int = 5) -> list[float]:
     return [statistics.median(own) for own in times]
 
 
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    """A screen reads the next tile while its one worker runs, which a second core would hide."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 def markers() -> None:
     """Markers on one thread, beside illico and scanpy."""
     import illico
@@ -86,7 +102,10 @@ def markers() -> None:
 
     def rows() -> Iterator[list[str]]:
         for title, data, column, peer, work in jobs:
-            ours, other = in_turn(partial(ddpstat.screen_markers, data, column, workers=1), work)
+            with one_core():
+                ours, other = in_turn(
+                    partial(ddpstat.screen_markers, data, column, workers=1), work
+                )
             yield [
                 title,
                 f"{peer} {version(peer)}",

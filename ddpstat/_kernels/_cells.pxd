@@ -1,6 +1,26 @@
 from ddpstat._kernels._margins cimport Margins
 
 
+# The kinds of interval: those that touch an end of their axis, and the others.
+cdef enum:
+    END, INNER
+
+cdef struct Starts:
+    Py_ssize_t first, count, step
+
+
+cdef inline Starts starts_of(int kind, Py_ssize_t length, Py_ssize_t atoms) noexcept nogil:
+    """Where the intervals of one kind and length start."""
+    if kind == END:
+        return Starts(0, 2, atoms - length)
+    return Starts(1, atoms - 1 - length, 1)
+
+
+cdef inline Py_ssize_t shorter(Py_ssize_t length, Py_ssize_t atoms) noexcept nogil:
+    """The number of intervals that are shorter, which is the place of the first of this length."""
+    return (length - 1) * (2 * atoms + 2 - length) // 2
+
+
 cdef class Scorer:
     cdef const double[::1] f
     cdef const int[:, ::1] sizes

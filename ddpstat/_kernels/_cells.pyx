@@ -23,26 +23,7 @@ cdef extern from "cells.h" nogil:
     void add_squares(double* sums, const int* high, const int* low, ptrdiff_t lanes, double scale)
     void add_scaled(double* sums, const double* terms, ptrdiff_t lanes, double scale)
 
-cdef enum:
-    END, INNER
-
 cdef double NEGLIGIBLE = 1e-150
-
-
-cdef struct Starts:
-    Py_ssize_t first, count, step
-
-
-cdef inline Starts starts_of(int kind, Py_ssize_t length, Py_ssize_t atoms) noexcept nogil:
-    """Where the intervals of one kind and length start."""
-    if kind == END:
-        return Starts(0, 2, atoms - length)
-    return Starts(1, atoms - 1 - length, 1)
-
-
-cdef inline Py_ssize_t shorter(Py_ssize_t length, Py_ssize_t atoms) noexcept nogil:
-    """The number of intervals that are shorter, which is the place of the first of this length."""
-    return (length - 1) * (2 * atoms + 2 - length) // 2
 
 
 cdef void fill_shares(
@@ -198,6 +179,13 @@ cdef class Scorer:
                     for lane in range(lanes):
                         sums[g * LANES + lane] = 0
                 starts = starts_of(kind, length, height)
+                if kind == INNER and not (self.paired or self.pearson or self.stratified):
+                    # These intervals' cells follow one another, so they make one long loop.
+                    add_ratios(
+                        sums, below + (1 + length) * line, below + line, starts.count * width,
+                        LANES, lanes, &self.f[0],
+                    )
+                    starts.count = 0
                 for i in range(starts.count):
                     a = starts.first + i * starts.step
                     if self.pearson or self.stratified:

@@ -11,23 +11,28 @@ A table is the sum of one for each stratum, and each of those is drawn in the ch
 import numpy as np
 
 from libc.math cimport sqrt
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
 
 from ddpstat._kernels._margins cimport LANES, Margins, margins_of
 from ddpstat._kernels._random cimport Words, below, hypergeometric, next_word, seeded
+from ddpstat._kernels._simd cimport has_vectors
 
+
+cdef extern from "binomials.h" nogil:
+    enum:
+        TRIES
+    ctypedef int (*Try)(
+        uint32_t* state, const Alias* hands, ptrdiff_t count, const uint32_t* pool, int wanted,
+        int* drawn, int* kept, ptrdiff_t stride,
+    ) noexcept nogil
+    Try try_portable, try_vectors
 
 cdef enum:
     BINOMIALS, URN, CELLS
 
-# An alias entry has the other outcome in its low bits, and above them the chance of its own.
-cdef enum:
-    OUTCOME_BITS = 24
-    OUTCOME_MASK = (1 << 24) - 1
-
-# Counts less likely than this, beside the mode, are never drawn.
-cdef double NEGLIGIBLE = 1e-16
+# Alias tables hold chances to 2^-32. Counts less likely than this, beside the mode, are left out.
+cdef double NEGLIGIBLE = 1e-11
 
 
 cdef int gather(const int* totals, int count, int step, Line* lines) noexcept nogil:
@@ -71,17 +76,19 @@ cdef class Sampler:
         cdef Py_ssize_t n = len(log_factorial), lines = strata * (height + width)
         self.log_factorial = log_factorial
         self.fixed = np.empty(height * width, np.intc)
-        self.scratch = np.empty(n + (height + width) * LANES, np.intc)
+        self.scratch = np.empty(n + (height + width) * (LANES + 2 * TRIES), np.intc)
         self.waiting = np.empty(2 * n, np.intc)
-        self.pool = np.empty(2 * (n + lines), np.uint64)
+        self.pool = np.empty(2 * (n + lines), np.uint32)
         self.weights, self.shares = np.empty(n), np.empty(2 * n)
         self.lines = <Line*>malloc(lines * sizeof(Line))
+        self.aliases = <Alias*>malloc(lines * sizeof(Alias))
         self.deals = <Deal*>malloc(strata * sizeof(Deal))
-        if self.lines == NULL or self.deals == NULL:
+        if self.lines == NULL or self.aliases == NULL or self.deals == NULL:
             raise MemoryError
 
     def __dealloc__(self):
         free(self.lines)
+        free(self.aliases)
         free(self.deals)
 
     cdef void prepare(self, Margins margins) noexcept nogil:
@@ -92,7 +99,7 @@ cdef class Sampler:
         self.fixed[:self.cells] = 0
         for s in range(margins.strata):
             deal = &self.deals[self.dealt]
-            deal.hand = free_lines
+            deal.hand, deal.aliases = free_lines, self.aliases + (free_lines - self.lines)
             deal.hands = gather(
                 margins.rows + s * margins.row_stride, margins.height, margins.width, deal.hand
             )
@@ -125,7 +132,7 @@ cdef class Sampler:
         deal.way = URN if by_urn < by_cells else CELLS
         if deal.kinds == 2 or deal.hands == 2:
             last = &deal.hand[deal.hands - 1] if deal.kinds == 2 else &deal.kind[deal.kinds - 1]
-            by_binomials = 1.5 * (deal.hands + deal.kinds - 2) * sqrt(deal.n / <double>last.count)
+            by_binomials = 0.8 * (deal.hands + deal.kinds - 2) * sqrt(deal.n / <double>last.count)
             if by_binomials < min(by_urn, by_cells):
                 deal.way = BINOMIALS
                 if deal.kinds > 2:
@@ -145,7 +152,7 @@ cdef class Sampler:
         for i in range(deal.hands - 1):
             hand = &deal.hand[i]
             width = binomial_weights(hand.count, chance, &self.weights[0], &low)
-            self._alias(hand, low, width)
+            self._alias(&deal.aliases[i], low, width)
             deal.wanted -= low
             self.fixed[hand.offset + first] += low
             self.fixed[last.offset + first] -= low
@@ -154,26 +161,27 @@ cdef class Sampler:
         width = binomial_weights(last.count, chance, &self.weights[0], &low)
         deal.wanted -= low
         # The largest hand's entries are chances of acceptance, and end with one of 0.
-        last.start, last.mask = self.pooled, width
+        deal.aliases[deal.hands - 1] = Alias(self.pooled, width)
         for k in range(width):
-            self.pool[self.pooled + k] = <int64_t>(self.weights[low + k] * 2.0 ** 62)
+            self.pool[self.pooled + k] = <uint32_t>(self.weights[low + k] * 2.0 ** 31 + 0.5)
         self.pool[self.pooled + width] = 0
         self.pooled += width + 1
 
-    cdef void _alias(self, Line* line, int low, int width) noexcept nogil:
+    cdef void _alias(self, Alias* alias, int low, int width) noexcept nogil:
         """Vose's alias table of the weights from `low` on, padded to a power of two."""
         cdef int size = 1, k, small = 0, large, giver
-        cdef double total = 0
+        cdef long long own
+        cdef double total = 0, steps
         cdef double* shares = &self.shares[0]
         cdef int* waiting = &self.waiting[0]
-        cdef uint64_t* entries = &self.pool[self.pooled]
+        cdef uint32_t* entries = &self.pool[self.pooled]
         while size < width:
             size *= 2
-        line.start, line.mask = self.pooled, size - 1
+        alias.start, alias.mask = self.pooled, size - 1
         self.pooled += size
         for k in range(width):
             total += self.weights[low + k]
-        large, total = size, size / total
+        large, total, steps = size, size / total, 2.0 ** 32 / size
         for k in range(size):
             shares[k] = self.weights[low + k] * total if k < width else 0
             entries[k] = k
@@ -186,7 +194,8 @@ cdef class Sampler:
         while small and large < size:
             small -= 1
             k, giver = waiting[small], waiting[large]
-            entries[k] = <uint64_t><int64_t>(shares[k] * 2.0 ** 40) << OUTCOME_BITS | giver
+            own = min(<long long>(shares[k] * steps + 0.5), <long long>steps - 1)
+            entries[k] = <uint32_t>(own * size + giver)
             shares[giver] -= 1 - shares[k]
             if shares[giver] < 1:
                 large += 1
@@ -198,49 +207,39 @@ cdef class Sampler:
         cdef Words words = seeded(seed, chunk)
         cdef Py_ssize_t cell, lane, s
         cdef int start
+        for lane in range(4 * TRIES):
+            self.streams[lane] = next_word(&words) >> 32
         for cell in range(self.cells):
             start = self.fixed[cell]
             for lane in range(LANES):
                 tables[cell * LANES + lane] = start
         for s in range(self.dealt):
             if self.deals[s].way == BINOMIALS:
-                words = self._by_binomials(&self.deals[s], words, tables)
+                self._by_binomials(&self.deals[s], tables)
             elif self.deals[s].way == URN:
                 words = self._from_urn(&self.deals[s], words, tables)
             else:
                 words = self._by_cells(&self.deals[s], words, tables)
 
-    cdef Words _by_binomials(self, const Deal* deal, Words words, int* tables) noexcept nogil:
-        cdef Py_ssize_t hands = deal.hands - 1, lane = 0, i
-        cdef const Line* hand = deal.hand
-        cdef const uint64_t* pool = &self.pool[0]
-        cdef const uint64_t* accepted = pool + hand[hands].start
+    cdef void _by_binomials(self, const Deal* deal, int* tables) noexcept nogil:
+        cdef Py_ssize_t hands = deal.hands, lane = 0, i
         cdef int* drawn = &self.scratch[0]
+        cdef int* kept = drawn + hands * TRIES
         cdef int* first
         cdef int* second
-        cdef uint64_t word, entry, own, other, total, wanted = <int64_t>deal.wanted
-        cdef uint64_t beyond = hand[hands].mask
+        cdef Try attempt = try_vectors if has_vectors() else try_portable
         while lane < LANES:
-            total = 0
-            for i in range(hands):
-                word = next_word(&words)
-                own = word & hand[i].mask
-                entry = pool[hand[i].start + own]
-                other = entry & OUTCOME_MASK
-                # Arithmetic, because no processor can predict this branch.
-                own ^= (own ^ other) & -<uint64_t>((word | OUTCOME_MASK) >= entry)
-                drawn[i * LANES + lane] = <int>own
-                total += own
-            drawn[hands * LANES + lane] = -<int>total
-            lane += next_word(&words) >> 2 < accepted[min(wanted - total, beyond)]
-        for i in range(hands + 1):
-            first = tables + (hand[i].offset + deal.kind[0].offset) * LANES
-            second = tables + (hand[i].offset + deal.kind[1].offset) * LANES
+            lane += attempt(
+                self.streams, deal.aliases, hands - 1, &self.pool[0], deal.wanted, drawn,
+                kept + lane, LANES + TRIES,
+            )
+        for i in range(hands):
+            first = tables + (deal.hand[i].offset + deal.kind[0].offset) * LANES
+            second = tables + (deal.hand[i].offset + deal.kind[1].offset) * LANES
             for lane in range(LANES):
-                first[lane] += drawn[i * LANES + lane]
+                first[lane] += kept[i * (LANES + TRIES) + lane]
             for lane in range(LANES):
-                second[lane] -= drawn[i * LANES + lane]
-        return words
+                second[lane] -= kept[i * (LANES + TRIES) + lane]
 
     cdef Words _from_urn(self, const Deal* deal, Words words, int* tables) noexcept nogil:
         cdef int* urn = &self.scratch[0]

@@ -14,6 +14,7 @@ from libc.string cimport memset
 
 from ddpstat._kernels._cells cimport Scorer
 from ddpstat._kernels._drawing cimport Sampler
+from ddpstat._kernels._halves cimport Halves
 from ddpstat._kernels._listing cimport Lister
 from ddpstat._kernels._margins cimport LANES, Margins, margins_of
 from ddpstat._kernels._random cimport mixed
@@ -43,13 +44,18 @@ cdef double rank(const Null* null, Py_ssize_t size, double value) noexcept nogil
     """The weight of the rows that reach a value."""
     cdef const double* column = null.values + size * null.stride
     cdef double bar = value - null.tolerances[size], total = 0
-    cdef Py_ssize_t row, count = 0
+    cdef double[8] counts = [0, 0, 0, 0, 0, 0, 0, 0]
+    cdef Py_ssize_t row, block, k, blocks = 0
     if null.weights == NULL:
-        for row in range(null.rows):
-            count += column[row] >= bar
-        return count
-    for row in range(null.rows):
-        total += null.weights[row] * (column[row] >= bar)
+        # Separate sums of doubles are a form that compilers turn into vectors.
+        blocks = null.rows // 8
+        for block in range(blocks):
+            for k in range(8):
+                counts[k] += 1.0 if column[8 * block + k] >= bar else 0.0
+        for k in range(8):
+            total += counts[k]
+    for row in range(8 * blocks, null.rows):
+        total += weight(null, row) * (column[row] >= bar)
     return total
 
 
@@ -117,6 +123,7 @@ cdef double as_extreme(
     cdef const double* column
     cdef double least = 1e300, own_sum = 0, total = 0, bar, edge, reaching, tolerance, other
     cdef Memo memo
+    cdef bint alone
     for size in range(null.sizes):
         ranks[size] = rank(null, size, null.values[size * null.stride + own])
         least, own_sum = min(least, ranks[size]), own_sum + log(ranks[size])
@@ -128,7 +135,8 @@ cdef double as_extreme(
     for size in range(null.sizes):
         column, tolerance = null.values + size * null.stride, null.tolerances[size]
         bar, count, reaching = column[own] - tolerance, 0, 0
-        for row in range(null.rows):
+        alone = null.weights == NULL and ranks[size] == 1
+        for row in range(own if alone else 0, null.rows):
             rows[count] = row
             count += column[row] >= bar
         # Rows above the edge have a rank below the least. Those on it may share that rank.
@@ -206,6 +214,7 @@ def stage(
     cdef double[::1] pvalue = results[1]
     cdef unsigned char[::1] exact = results[2].view(np.uint8), beaten = results[3].view(np.uint8)
     cdef Scorer scorer = Scorer(strata, height, width, f, sizes, pearson, paired)
+    cdef Halves halves = Halves(scorer)
     cdef Sampler sampler = Sampler(strata, height, width, log_factorial)
     cdef Lister lister = Lister(strata, height, width, log_factorial)
     cdef double[:, ::1] values = np.empty((len(sizes), room)), small = np.empty((4, len(sizes)))
@@ -218,7 +227,7 @@ def stage(
     cdef Margins margins
     cdef Py_ssize_t k, test, size, a, g, lanes, own = 0
     cdef double total = 0
-    cdef bint listed = False
+    cdef bint listed = False, halved = False
     with nogil:
         for k in range(count):
             test = tests[k]
@@ -226,6 +235,7 @@ def stage(
                 margins = margins_of(rows[test], columns[test])
                 scorer.prepare(margins)
                 listed = lister.prepare(margins, most_tables, most_arrangements)
+                halved = not listed and halves.prepare(margins, draws)
                 if not listed:
                     sampler.prepare(margins)
                 own, total = 0, 0
@@ -237,7 +247,10 @@ def stage(
                     else:
                         sampler.draw(mixed(mixed(seed, draws), hashes[test]), own, &chunk[0])
                         lanes, total = min(LANES, draws - own), draws + 1
-                    scorer.score(&chunk[0], lanes, &below[0], &sums[0], &values[0, own], room)
+                    if halved:
+                        halves.score(&chunk[0], &values[0, own], room)
+                    else:
+                        scorer.score(&chunk[0], lanes, &below[0], &sums[0], &values[0, own], room)
                     own += lanes
                     if lister.finished if listed else own == draws:
                         break

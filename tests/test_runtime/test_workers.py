@@ -115,7 +115,7 @@ def test_a_tasks_own_error_comes_back():
 @pytest.mark.filterwarnings("ignore")
 def test_a_screen_outlives_a_worker_and_stops_at_a_changed_one(cache, monkeypatch):
     dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distributed")
-    wide = np.random.default_rng(0).normal(size=(30, 100))
+    wide = np.random.default_rng(0).normal(size=(30, 400))
     expected = ddpstat.screen_pairs(wide, n_resamples=2000)
     options = {"n_workers": 2, "threads_per_worker": 2, "dashboard_address": "127.0.0.1:0"}
     with (

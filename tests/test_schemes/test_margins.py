@@ -9,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from ddpstat import screen_groups
+from ddpstat._kernels import _simd
 from ddpstat._schemes import Groups, Pairs, Stratified
 from ddpstat._schemes.margins import Margins
 
@@ -67,6 +69,21 @@ def test_each_cell_of_a_large_table_is_hypergeometric_into_its_tails(columns):
         bars = np.floor(own.mean() + own.std() * stats.norm.ppf(levels))
         chances, shares = own.cdf(bars), (tables[:, a, g, None] <= bars).mean(0)
         assert (abs(shares - chances) < 4.5 * np.sqrt(chances * (1 - chances) / DRAWS)).all()
+
+
+def test_every_vector_path_draws_and_scores_the_same_bits(rng):
+    X, groups, usual = rng.poisson(4, (300, 40)), np.arange(300) % 3 == 0, _simd.current()
+    X[groups] += rng.random((100, 40)) < 0.5
+    found = []
+    try:
+        for path in _simd.available():
+            _simd.use(path)
+            screen = screen_groups(X, groups, ties="keep", n_resamples=10_000)
+            found.append([screen.pvalue, screen.strength])
+    finally:
+        _simd.use(usual)
+    assert (found[0][0] < 0.06).sum() > 5
+    assert_array_equal(found, [found[0]] * len(found))
 
 
 def test_any_range_of_tables_can_be_drawn_without_the_others():

@@ -187,21 +187,25 @@ def test_default_atoms_weigh_each_value_by_the_root_of_its_points(sizes, expecte
     assert repr(found.options["atoms"]) == "Balanced(4)"
 
 
-def test_the_default_finds_a_shift_under_a_long_tail_and_a_change_of_spread(rng):
-    groups, changed = np.arange(1000) % 2 == 1, np.arange(500) < 100
+def test_power_on_counts_beside_wilcoxon_s(rng):
+    groups, changed = np.arange(1000) % 2 == 1, np.arange(1500) < 400
     effect = groups[:, None] & changed
 
-    def found(X):
-        ours = screen_groups(X, groups, ties="keep", n_resamples=3000).qvalue
+    def found(X, **options):
+        ours = screen_groups(X, groups, ties="keep", **options).qvalue
         theirs = stats.false_discovery_control(stats.mannwhitneyu(X[groups], X[~groups]).pvalue)
         return [(q[changed] <= 0.05).sum() for q in (ours, theirs)]
 
-    for X in (rng.poisson(rng.lognormal(0.5 * effect, 1.8)), rng.poisson(0.2 + 0.13 * effect)):
-        ours, theirs = found(X)
-        assert ours >= 0.85 * theirs > 50
+    means = rng.lognormal(np.log(0.2), 0.7, 1500) * (1 + 0.6 * effect)
+    ours, theirs = found(rng.negative_binomial(2, 2 / (2 + means)))
+    assert ours >= 0.85 * theirs > 150
     size = np.where(effect, 1.5, 5)
     ours, theirs = found(rng.negative_binomial(size, size / (size + 3)))
-    assert ours >= 3 * theirs and ours > 80
+    assert ours >= 3 * theirs and ours > 300
+    # Under a long tail, atoms that are even over the distinct values miss much of a shift.
+    X = rng.poisson(rng.lognormal(0.5 * effect, 1.8))
+    ours, theirs = found(X)
+    assert ours >= 0.85 * theirs > 1.2 * found(X, atoms=12)[0]
 
 
 def test_strong_markers_get_their_bound_and_go_by_strength(rng):

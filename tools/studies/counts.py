@@ -81,6 +81,7 @@ def screens() -> None:
     cases: dict[str, Callable[[np.random.Generator], Floats]] = {
         "Sparse counts, mean 0.2, times 1.6": lambda rng: shift(rng, 0.2, 1.6),
         "The same at unequal depths, log-normalised": normalised,
+        "Poisson counts, mean 0.2, times 1.5": lambda rng: 1.0 * rng.poisson(0.2 + 0.1 * changed),
         "Counts, mean 3, times 1.2": lambda rng: shift(rng, 3, 1.2),
         "Long-tailed counts (Poisson-lognormal, 1.8), times 1.6": lambda rng: (
             1.0 * rng.poisson(rng.lognormal(np.log(1.6) * changed, 1.8))

@@ -1,23 +1,26 @@
 """A pickle names the module of each class in it. These are the modules that version 1.0 named."""
 
+import importlib
 import sys
 import types
+from typing import Any
 
-from ddpstat._data.ranking import Observed, Ranked
-from ddpstat._inference.permutation import PermutationTest
-from ddpstat._inference.results import Partition, Result, StatisticResult, _BestPartition
-from ddpstat._screening.result import ScreenResult
-
-_MODULES: dict[str, dict[str, type]] = {
-    "ddpstat._hhg_tests": {"_Test": PermutationTest},
-    "ddpstat._ranking": {"Observed": Observed, "Ranked": Ranked},
-    "ddpstat._results": {
-        kind.__name__: kind for kind in (Partition, Result, StatisticResult, _BestPartition)
-    },
-    "ddpstat._screen": {},
-    "ddpstat._screen.result": {"ScreenResult": ScreenResult},
+_MOVED = {
+    "ddpstat._hhg_tests": "ddpstat._inference.permutation",
+    "ddpstat._ranking": "ddpstat._data.ranking",
+    "ddpstat._results": "ddpstat._inference.results",
+    "ddpstat._screen": "ddpstat._screening",
+    "ddpstat._screen.result": "ddpstat._screening.result",
 }
+_RENAMED = {"_Test": "PermutationTest"}
 
-for _name, _classes in _MODULES.items():
-    sys.modules[_name] = types.ModuleType(_name)
-    vars(sys.modules[_name]).update(_classes)
+
+class _Moved(types.ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        # Tools that look over every module ask for names such as __file__.
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(importlib.import_module(_MOVED[self.__name__]), _RENAMED.get(name, name))
+
+
+sys.modules.update({name: _Moved(name) for name in _MOVED})

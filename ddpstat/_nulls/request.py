@@ -5,7 +5,6 @@ import dataclasses
 import functools
 import os
 import shlex
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -128,6 +127,8 @@ class Request:
 def unsaved_table(recipe: Recipe, runner: Runner) -> NullTable:
     if recipe.replicate_bytes <= UNSAVED_BYTES:
         return build(recipe, runner, Pieces())
+    import tempfile
+
     with tempfile.TemporaryDirectory() as directory:
         pieces = PiecesOnDisk(Path(directory), recipe)
         pieces.open()

@@ -1,5 +1,7 @@
 """Random changes to arrangements. Each stays within a stratum; `bounds` has their first places."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ddpstat._kernels import _arrange

@@ -2,28 +2,34 @@
 
 import dataclasses
 import functools
+import importlib
+from typing import Any
 
 import numpy as np
 
 from ddpstat._runtime.checks import check_choice
 from ddpstat._schemes.margins import Margins
-from ddpstat._statistics.adp import Adp
 from ddpstat._statistics.axis import Axis
 from ddpstat._statistics.base import Statistic
-from ddpstat._statistics.ddp import Ddp
-from ddpstat._statistics.hhg import HhgOnRanks
 from ddpstat._statistics.ksample import KSample
 from ddpstat._statistics.options import Options, Sample
 from ddpstat._statistics.penalized import Penalty, penalize
-from ddpstat._statistics.stratified import AdpWithinStrata, KSampleWithinStrata
 
 __all__ = ["METHODS", "Options", "Penalty", "Sample", "Statistic", "on_margins", "resolve"]
 
-METHODS: dict[str, type[Statistic]] = {kind.name: kind for kind in (Adp, Ddp, HhgOnRanks)}
-WITHIN_STRATA = {kind.name: kind for kind in (KSampleWithinStrata, AdpWithinStrata)}
+# The module and class of each statistic of independence, and of each form that takes strata.
+# A module loads when its statistic is first used.
+METHODS = {"adp": "adp.Adp", "ddp": "ddp.Ddp", "hhg": "hhg.HhgOnRanks"}
+WITHIN_STRATA = {"ksample": "stratified.KSampleWithinStrata", "adp": "stratified.AdpWithinStrata"}
 
 # A statistic keeps its weights, so a loop of small tests computes them once.
 _REMEMBERED_BYTES = 16 << 20
+
+
+@functools.cache
+def _loaded(path: str) -> Any:
+    module, name = path.split(".")
+    return getattr(importlib.import_module(f"{__name__}.{module}"), name)
 
 
 def resolve(options: Options, sample: Sample) -> Statistic:
@@ -42,7 +48,7 @@ def on_margins(options: Options, margins: Margins) -> Statistic:
     if not scheme.stratified:
         return _resolve(options, Sample(scheme, tuple(cuts)))
     axes = tuple(Axis(scheme.n, each) for each in cuts)
-    statistic = (AdpWithinStrata if scheme.paired else KSampleWithinStrata)(
+    statistic = _loaded(WITHIN_STRATA["adp" if scheme.paired else "ksample"])(
         scheme=scheme,
         sizes=options.sizes(Sample(scheme, tuple(cuts)), axes, 2),
         axes=axes,
@@ -62,14 +68,14 @@ def _resolve(options: Options, sample: Sample) -> Statistic:
             )
         kind: type[Statistic] = KSample
     else:
-        kind = METHODS[check_choice("method", options.method, tuple(METHODS))]
+        kind = _loaded(METHODS[check_choice("method", options.method, tuple(METHODS))])
     if sample.scheme.stratified:
         if kind.name not in WITHIN_STRATA:
             raise ValueError(
                 f"strata do not go with method={options.method!r}. Use method='adp', or hhg_test,"
                 " which take them"
             )
-        kind = WITHIN_STRATA[kind.name]
+        kind = _loaded(WITHIN_STRATA[kind.name])
     if sample.n < kind.least_n:
         raise ValueError(f"too few points: {kind.title} needs {kind.least_n}, and has {sample.n}")
     return penalize(kind.from_options(options, sample), options.combine)

@@ -1,6 +1,6 @@
 """Marker screens beside illico and scanpy, how they scale, and what checkpoints cost.
 
-Peers are timed on their second call, once their kernels are compiled.
+Peers are timed once their kernels are compiled.
 """
 
 import contextlib
@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 import ddpstat
 from ddpstat._runtime.types import Array
-from tools.measure import SHARED_DATA, in_a_process, in_units, print_table
+from tools.measure import SHARED_DATA, in_a_process, in_units, print_table, rounded
 
 CLUSTERS = 10
 
@@ -88,17 +88,20 @@ def markers() -> None:
         return illico.asymptotic_wilcoxon(cells, is_log1p=False, group_keys="cluster", n_threads=1)
 
     theirs = by_illico()["p_value"].unstack().loc[:, cells.var_names].to_numpy()
-    jobs = [
+    jobs: list[tuple[str, Any, str, str, Callable[[], Any]]] = [
         (f"100,000 cells, {cells.X.nnz / 2e8:.0%} non-zero", cells, "cluster", "illico", by_illico)
     ]
     if (path := SHARED_DATA / "kang_ifnb.h5ad").exists():
         kang = scanpy.read_h5ad(path)
 
-        def by_scanpy() -> None:
-            scanpy.tl.rank_genes_groups(kang, "cell_type", method="wilcoxon")
-
-        in_turn(by_scanpy, rounds=1)
-        jobs.append(("Kang's cell types", kang, "cell_type", "scanpy", by_scanpy))
+        for title, correct in (
+            ("Kang's cell types", False),
+            ("The same, `tie_correct=True`", True),
+        ):
+            wilcoxon = {"method": "wilcoxon", "tie_correct": correct}
+            by_scanpy = partial(scanpy.tl.rank_genes_groups, kang, "cell_type", **wilcoxon)
+            in_turn(by_scanpy, rounds=1)
+            jobs.append((title, kang, "cell_type", "scanpy", by_scanpy))
 
     def rows() -> Iterator[list[str]]:
         for title, data, column, peer, work in jobs:
@@ -111,7 +114,7 @@ def markers() -> None:
                 f"{peer} {version(peer)}",
                 in_units(other),
                 in_units(ours),
-                f"{ours / other:.2g}x",
+                f"{rounded(ours / other)}x",
             ]
 
     print_table(["Job", "Peer", "Its time", "Ours", "Ours over its"], rows())

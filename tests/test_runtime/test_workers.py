@@ -63,6 +63,8 @@ import sys
 for name in [name for name in sys.modules if name.startswith("ddpstat")]:
     del sys.modules[name]
 sys.path.insert(0, {str(tmp_path)!r})
+# An editable install's finder would lend the stand-in the real package's modules.
+sys.meta_path[:] = [each for each in sys.meta_path if "editable" not in each.__module__]
 if {version is None}:
     sys.modules["ddpstat"] = None"""
     cause = f"has {found}.*, and this process has ddpstat {VERSION}"

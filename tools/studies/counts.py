@@ -135,7 +135,7 @@ def within_strata() -> None:
         for title, (sizes, draw) in cases.items():
             strata, groups = np.divmod(np.repeat(np.arange(2 * len(sizes)), np.ravel(sizes)), 2)
             X = draw(rng, np.tile(groups[:, None], 2000), strata[:, None])
-            ours = ddpstat.screen_groups(X, groups, strata=strata, ties="keep", n_resamples=2000)
+            ours = ddpstat.screen_groups(X, groups, strata=strata, ties="keep", n_resamples=20_000)
             yield [
                 title,
                 *(f"{(p <= 0.05).mean():.2f}" for p in (ours.pvalue, rank_sum(X, groups, strata))),
@@ -143,7 +143,9 @@ def within_strata() -> None:
         for name, shape in shapes.items():
             strata, x = np.repeat(np.arange(4), 30), rng.normal(size=120)
             Y = (shape(x) + 2 * strata)[:, None] + rng.normal(size=(120, 2000))
-            ours = ddpstat.screen_pairs(x + strata, Y, strata=strata, ties="keep", n_resamples=2000)
+            ours = ddpstat.screen_pairs(
+                x + strata, Y, strata=strata, ties="keep", n_resamples=20_000
+            )
             theirs = 2 * stats.norm.sf(abs(ours.trend) * np.sqrt(120 - 4))
             yield [
                 f"A {name} in 4 strata of 30",

@@ -38,8 +38,8 @@ NULL_BYTES = 1 << 29
 
 
 def with_defaults(options: Options, paired: bool) -> Options:
-    asked = max(map(max, options.m)) if options.m else options.m_max
-    if asked is None:
+    asked = options.largest_m
+    if not asked:
         asked = M_MAX - 1 if paired and options.aggregate == "max" else M_MAX
         options = dataclasses.replace(options, m_max=asked)
     if options.atoms == "auto":

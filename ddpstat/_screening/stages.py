@@ -80,7 +80,7 @@ class Resampling:
 
     def seconds(self, counts: Counts) -> Floats:
         """Roughly the time of one replicate of each test."""
-        height, width = (np.count_nonzero(e.any(1), axis=1) for e in (counts.rows, counts.columns))
+        height, width = counts.shapes()
         scoring = on_counts.scoring_seconds(
             height, width, self.whole.scheme.paired, len(self._sizes)
         )
@@ -117,7 +117,7 @@ class Resampling:
 
     def _fits(self, counts: Counts) -> Mask:
         """[test, size]: whether there are atoms enough."""
-        x, y = (np.count_nonzero(each.any(1), axis=1) for each in (counts.rows, counts.columns))
+        x, y = counts.shapes()
         sizes = on_counts.size_pairs(self._sizes)
         fits = sizes[:, 0] <= x[:, None]
         return fits & (sizes[:, 1] <= y[:, None]) if self.whole.scheme.paired else fits

@@ -37,6 +37,10 @@ class Counts(NamedTuple):
     varied: Mask  # no variable is constant
     complete: Mask  # no value is missing
 
+    def shapes(self) -> tuple[Ints, Ints]:
+        """The rows and the columns of each table that are not empty."""
+        return self.rows.any(1).sum(1), self.columns.any(1).sum(1)
+
 
 class Part(abc.ABC):
     """A share of the data, small enough to send with a task."""

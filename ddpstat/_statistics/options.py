@@ -91,6 +91,11 @@ class Options:
     def pearson(self) -> bool:
         return self.score == "pearson"
 
+    @property
+    def largest_m(self) -> int:
+        """The largest partition size that was asked for, or 0 if none was."""
+        return max(map(max, self.m)) if self.m else self.m_max or 0
+
     def refuse(self, title: str, *names: str) -> None:
         """Raise if any of these options, which mean nothing to the statistic, has been set."""
         for name in names:
@@ -106,7 +111,7 @@ class Options:
 
     def axes(self, sample: Sample, count: int, exact_to: int, default: int) -> tuple[Axis, ...]:
         """Where each axis may be cut. "auto" is exact to `exact_to`, then `default` atoms."""
-        asked = max(map(max, self.m)) if self.m else self.m_max or 0
+        asked = self.largest_m
         axes = []
         for blocks in sample.blocks or (None,) * count:
             distinct = sample.n if blocks is None else len(blocks) + 1
@@ -123,7 +128,7 @@ class Options:
         self, sample: Sample, axes: Sequence[Axis], default: int, most: int = 0, why: str = ""
     ) -> tuple[Size, ...]:
         """The partition sizes. `most` is the statistic's own limit, if it has one, and `why`."""
-        if most and (max(map(max, self.m)) if self.m else self.m_max or 0) > most:
+        if most and self.largest_m > most:
             raise ValueError(why)
         limits = [axis.atoms for axis in axes]
         limits = limits if self.rectangular else [min(limits)]

@@ -10,3 +10,12 @@ def pearson_sum(
     square: bool,
     stop: Flag,
 ) -> Floats: ...
+def folded_sum(
+    y: Ints,
+    x_bounds: Ints,
+    y_bounds: Ints,
+    x_kernels: Floats,
+    y_kernels: Floats,
+    pairs: Ints,
+    stop: Flag,
+) -> Floats: ...

@@ -6,10 +6,20 @@ from ddpstat._kernels.vector._simd import zeros
 
 from libc.string cimport memset
 
-from ddpstat._kernels.vector._simd cimport loops, stopped
+from ddpstat._kernels.vector._simd cimport BLOCK, QUAD, loops, path, stopped
+
+
+cdef extern from "folded.h" nogil:
+    ctypedef double (*FoldedProduct)(
+        const double* x_kernel, ptrdiff_t x_width, const double* y_kernel, ptrdiff_t lines,
+        const int* points, ptrdiff_t most, double* room,
+    ) noexcept nogil
+
+    FoldedProduct folded_product_on(int path)
 
 cdef enum:
     LINES = 8  # of a sparse product at a time, so that all stays in the fastest cache
+    TOGETHER = 32  # arrangements, that use a size's kernels while those are in that cache
 
 
 cdef class _Dense:
@@ -173,4 +183,41 @@ def pearson_sum(
                 for c in range(up):
                     total += sums[c]
                 out[row, column] = total
+    return result
+
+
+def folded_sum(
+    const int[:, ::1] y, x_bounds, y_bounds, const double[:, :, :, ::1] x_kernels,
+    const double[:, :, :, ::1] y_kernels, const int[:, ::1] pairs, const unsigned char[::1] stop,
+):
+    """`pearson_sum` in another order, in O(N A) per column. The kernels are as in folded.h."""
+    cdef Py_ssize_t rows = y.shape[0], n = y.shape[1], first = 0, count, row, column, x
+    cdef Py_ssize_t x_width = x_kernels.shape[1] * BLOCK, lines = y_kernels.shape[1] * BLOCK
+    cdef Py_ssize_t most = np.diff(y_bounds).max()
+    ranks = np.arange(n, dtype=np.intp)
+    line = y_bounds.searchsorted(ranks, "right") - 1
+    cdef const Py_ssize_t[::1] of_x = BLOCK * (x_bounds.searchsorted(ranks, "right") - 1)
+    cdef const Py_ssize_t[::1] places = (
+        (line // QUAD * most + ranks - y_bounds[line]) * QUAD + line % QUAD
+    )
+    cdef int[:, ::1] points = np.full((TOGETHER, lines * most), BLOCK * x_width, np.intc)
+    cdef double[:, ::1] room = zeros(x_width + 1, BLOCK)
+    result = np.zeros((rows, pairs.shape[0]))
+    cdef double[:, ::1] out = result
+    with nogil:
+        while first < rows and not stopped(&stop[0]):
+            count = min(<Py_ssize_t>TOGETHER, rows - first)
+            for row in range(count):
+                for x in range(n):
+                    points[row, places[y[first + row, x]]] = of_x[x]
+            for column in range(pairs.shape[0]):
+                if stopped(&stop[0]):
+                    break
+                for row in range(count):
+                    out[first + row, column] = folded_product_on(path())(
+                        &x_kernels[pairs[column, 0], 0, 0, 0], x_width,
+                        &y_kernels[pairs[column, 1], 0, 0, 0], lines, &points[row, 0], most,
+                        &room[0, 0],
+                    )
+            first += count
     return result

@@ -102,7 +102,7 @@ def resamples(recipe: Recipe, span: tuple[int, int]) -> Floats:
         return recipe.statistic.evaluate(scheme.enumerated(*span))
     if recipe.by_counts:
         return recipe.statistic.of_counts(recipe.statistic.margins.sampled(recipe.seed, *span))
-    return recipe.statistic.evaluate(scheme.sampled(recipe.seed, *span))
+    return recipe.route.evaluate(scheme.sampled(recipe.seed, *span))
 
 
 def table_in_memory(recipe: Recipe) -> NullTable:
@@ -128,10 +128,10 @@ def _names(recipe: Recipe) -> tuple[list[str], list[str]]:
 def _run(recipe: Recipe, scale: Floats | None, purpose: int, number: int) -> Run:
     bits = base.stream(recipe.seed, purpose, number)
     if scale is None or recipe.tail_to is None:
-        return splitting.plain_run(recipe.statistic, bits)
+        return splitting.plain_run(recipe.route, bits)
     pilot = purpose == base.PILOT
     particles = splitting.PILOT_PARTICLES if pilot else splitting.PARTICLES
-    return splitting.split(recipe.statistic, scale, recipe.tail_to, particles, bits)
+    return splitting.split(recipe.route, scale, recipe.tail_to, particles, bits)
 
 
 def _compute_tail(

@@ -16,6 +16,8 @@ DEFAULT_RESAMPLES = 10_000
 MOST_PLAIN = 1_000_000
 # A tail is joined to this many resamples, where both have an error of a few percent.
 BODY_OF_TAIL = 100_000
+# From this many resamples on, a table's speed counts for more than keeping the id of version 1.0.
+DEEP = 100_000
 LEAST_MIN_PVALUE = 1e-20
 # Tables of counts are drawn this many at a time.
 LANES = 64
@@ -69,6 +71,11 @@ class Recipe:
     def by_counts(self) -> bool:
         """Whether the resamples are drawn as tables of counts, which is another random stream."""
         return self.statistic.draws_counts and not self.exact
+
+    @property
+    def route(self) -> Statistic:
+        """What scores the table's arrangements."""
+        return (self.rows >= DEEP and self.statistic.reordered) or self.statistic
 
     @property
     def row_seconds(self) -> float:

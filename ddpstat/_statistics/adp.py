@@ -10,6 +10,7 @@ from ddpstat._kernels.vector import _simd
 from ddpstat._runtime.parallel import check_stop, stop_flag
 from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._statistics import adp_batches
+from ddpstat._statistics.axis import Axis
 from ddpstat._statistics.base import Cuts, Statistic
 from ddpstat._statistics.logs import difference, k_log_k
 from ddpstat._statistics.options import Options, Sample, default_independence_size
@@ -278,10 +279,25 @@ class PearsonOverAtoms(Adp):
     def finish(self, total: Floats) -> Floats:
         return total - 1
 
+    @property
+    def _padded_points(self) -> int:
+        """What `FoldedPearson` adds up: as many points for each y atom as the fullest has."""
+        return int(np.diff(self._bounds[1]).max()) * self.axes[1].atoms
+
+    @cached_property
+    def reordered(self) -> Statistic | None:
+        # The ids of deep tables depend on this rule.
+        few_points = 2 * self._padded_points <= self._cells
+        if few_points and min(axis.atoms for axis in self.axes) >= 24 and len(self.sizes[0]) == 1:
+            return FoldedPearson(**self.__getstate__())
+        return None
+
     @cached_property
     def _squares(self) -> adp_batches.Squares | None:
-        # Squares cost A^4 for all sizes together, and products cost A^3 for each.
+        # Squares cost A^4 for all sizes together. Products cost A^3 for each, or N A if folded.
         pays = self._cells < 3 * len(self._m) * sum(axis.atoms for axis in self.axes)
+        if self.reordered:
+            pays &= self._cells * self.axes[1].atoms < 9 * len(self._m) * self._padded_points
         if not (pays and adp_batches.Squares.fits(self.axes)):
             return None
         return adp_batches.Squares(self.axes, self._m, self._pairs)
@@ -303,7 +319,7 @@ class PearsonOverAtoms(Adp):
 
     def evaluate_observed(self, arrangements: Ints) -> Floats:
         if not adp_batches.pay_for(len(arrangements)) or self._squares is None:
-            return self.evaluate(arrangements)
+            return (self.reordered or self).evaluate(arrangements)
         return self._squares.of_arrangements(arrangements)
 
     def evaluate_roughly(self, arrangements: Ints) -> tuple[Floats, Floats | None]:
@@ -311,6 +327,26 @@ class PearsonOverAtoms(Adp):
             return super().evaluate_roughly(arrangements)
         values = route.of_arrangements(arrangements)
         return values, route.ERROR * values + self.tolerances
+
+
+class FoldedPearson(PearsonOverAtoms):
+    """The `reordered` form of a statistic on many atoms with few points."""
+
+    @cached_property
+    def _kernels(self) -> tuple[Floats, Floats]:
+        def in_blocks(axis: Axis) -> Floats:
+            width = _simd.padded(axis.atoms)
+            kernels = np.zeros((len(self._m), width + 1, width))
+            kernels[:, : axis.atoms, : axis.atoms] = [axis.pearson_kernel(m) for m in self._m]
+            blocks = kernels.reshape(len(self._m), width + 1, -1, _simd.padded(1))
+            return _simd.blocked(blocks.swapaxes(1, 2))
+
+        kernels = {axis: in_blocks(axis) for axis in set(self.axes)}
+        return kernels[self.axes[0]], kernels[self.axes[1]]
+
+    def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
+        layout = *self._bounds, *self._kernels, self._pairs
+        return _adp_products.folded_sum(arrangements, *layout, stop)
 
 
 class Maximum(Adp):

@@ -95,6 +95,11 @@ class Statistic(abc.ABC):
         return self.finish(total)
 
     @property
+    def reordered(self) -> "Statistic | None":
+        """This statistic in a quicker order of additions, which is also the same on every path."""
+        return None
+
+    @property
     def quick_seconds(self) -> float:
         """`seconds` for `quick_total` in a batch. It serves tiles and messages."""
         return self.seconds

@@ -33,7 +33,7 @@ typedef struct {
 } Heights;
 
 /* So many lines of strips are taken at a time. They stay in the fastest cache. */
-#define LINES 7
+#define LINES 13
 
 /* As in lags.h, a table holds the sums of f over neighbouring cells, and a place in it is a
  * difference of two entries of a line, here in 16 bits. From the three origins, place
@@ -105,7 +105,7 @@ typedef struct {
                           ptrdiff_t side, float *room);
     /* sums[kind][lane] += f over the cells of `count` strips of `below` that have this length and
      * start `step` apart. The kinds are the lengths at an end, then the inner ones, `up` of each.
-     * `room` holds 3 LINES + 1 lines. With `any_order`, more than two must lie side by side.
+     * `room` holds 3 LINES + 8 lines. With `any_order`, more than two must lie side by side.
      * Without, the sums have the bits of _adp_atoms.ratio_sum. */
     void (*add_strips)(double *sums, const int16_t *below, ptrdiff_t step, ptrdiff_t count,
                        ptrdiff_t length, int any_order, const Terms *terms, uint16_t *room);

@@ -10,8 +10,26 @@ TARGET static inline uint16_t *NAME(list)(
     return places + BATCH;
 }
 
-/* sums += the terms at the places, which are added two by two. */
+/* sums += the terms at the places. */
 SCALAR static void NAME(add_terms)(
+    double *__restrict sums, const double *table, const uint16_t *places, const uint16_t *end)
+{
+    double held[BATCH];
+    UNROLLED for (int k = 0; k < BATCH; k++)
+        held[k] = sums[k];
+    for (; places < end; places += BATCH)
+        UNROLLED for (int k = 0; k < BATCH; k += 4) {
+            uint64_t four;
+            memcpy(&four, places + k, 8);
+            UNROLLED for (int i = 0; i < 4; i++)
+                held[k + i] += table[quarter(four, i)];
+        }
+    UNROLLED for (int k = 0; k < BATCH; k++)
+        sums[k] = held[k];
+}
+
+/* The same, where each two terms are first added to one another. */
+SCALAR static void NAME(add_terms_by_twos)(
     double *__restrict sums, const double *table, const uint16_t *places, const uint16_t *end)
 {
     for (int lane = 0; lane < BATCH; lane += 8) {
@@ -60,65 +78,58 @@ TARGET static inline uint16_t *NAME(list_run)(
     return places;
 }
 
-/* `count` threes of strips that lie side by side, each three in a line. The lines are interleaved,
- * so that the places of one length come from one long loop. */
-TARGET static void NAME(add_three_wide)(
-    double *sums, const int16_t *below, ptrdiff_t count, ptrdiff_t length, const Terms *given,
-    uint16_t *room)
+/* The inner intervals of length `lag` in `count` strips, three on end. See add_in_threes. */
+TARGET static inline uint16_t *NAME(list_three_high)(
+    uint16_t *end, uint16_t *const *lines, ptrdiff_t count, ptrdiff_t lag, const Terms *terms)
 {
-    const Terms terms = *given;
-    const ptrdiff_t up = terms.up, row = terms.width * BATCH;
-    const uint16_t origin = terms.origins[2];
-    uint16_t *places = room + LINES * (up + 1) * BATCH;
-    for (; count > 0; count -= LINES, below += 3 * LINES * row) {
-        const ptrdiff_t lines = count < LINES ? count : LINES, gap = lines * BATCH;
-        for (ptrdiff_t s = 0; s < lines; s++) {
-            /* Of three strips, the middle one is nearest to the others. */
-            const int16_t *low = below + (3 * s + 1) * row, *high = low + length * row;
-            NAME(fill_line)(room + s * BATCH, gap, up + 1, low, high, -row, row, &terms);
-        }
-        for (ptrdiff_t lag = 1; lag < up; lag++) {
-            const ptrdiff_t ahead = lag * lines;
-            uint16_t *end = NAME(list_run)(places, room + (up - lag) * gap, ahead, lines, origin);
-            end = NAME(list_run)(end, room, ahead, (up - lag) * lines, origin);
-            memset(end, 0, BATCH * sizeof *end);
-            NAME(add_terms)(sums + lag * BATCH, terms.table, places, places + 2 * gap);
-            NAME(add_terms)(sums + (up + lag) * BATCH, terms.table, places + 2 * gap, end);
-        }
-    }
+    const ptrdiff_t cells = terms->up - 1 - lag, rest = cells % 3, gap = count * BATCH;
+    for (ptrdiff_t c = 2; c < cells; c += 3)
+        for (ptrdiff_t s = 0; s < count; s++)
+            end = NAME(list)(end, lines[2] + c * gap + s * BATCH, lag * count, terms->origins[2]);
+    for (ptrdiff_t s = 0; rest && s < count; s++)
+        end = NAME(list)(end, lines[rest - 1] + cells * gap + s * BATCH, lag * count,
+                         terms->origins[rest - 1]);
+    return end;
 }
 
-/* One or two strips, whose inner cells go three on end. */
-TARGET static void NAME(add_three_high)(
+/* Each three strips that lie side by side share a line. The lines are interleaved, so that the
+ * places of one length come from one long loop. One or two strips may be left over, whose inner
+ * cells go three on end. */
+TARGET static void NAME(add_in_threes)(
     double *sums, const int16_t *below, ptrdiff_t step, ptrdiff_t count, ptrdiff_t length,
     const Terms *given, uint16_t *room)
 {
     const Terms terms = *given;
-    const ptrdiff_t up = terms.up, row = terms.width * BATCH, gap = count * BATCH;
-    /* Entry c of lines[k] stands for k + 1 cells on end: its own, the one before, the one after. */
-    uint16_t *lines[3], *places = room + 3 * (up + 1) * gap;
-    for (int k = 0; k < 3; k++) {
-        lines[k] = room + k * (up + 1) * gap;
-        for (ptrdiff_t s = 0; s < count; s++) {
-            const int16_t *low = below + s * step * row + (k > 0) * BATCH;
-            NAME(fill_line)(lines[k] + (k > 0) * gap + s * BATCH, gap, up + 1 - 2 * (k > 0), low,
-                            low + length * row, k > 0 ? -BATCH : 0, k > 1 ? BATCH : 0, &terms);
+    const ptrdiff_t up = terms.up, row = terms.width * BATCH, wide = count / 3, left = count % 3;
+    const ptrdiff_t gap = wide * BATCH, left_gap = left * BATCH;
+    const uint16_t origin = terms.origins[2];
+    uint16_t *high[3], *places = room + (up + 1) * (gap + 3 * left_gap);
+    for (ptrdiff_t s = 0; s < wide; s++) {
+        /* Of three strips, the middle one is nearest to the others. */
+        const int16_t *low = below + (3 * s + 1) * row;
+        NAME(fill_line)(room + s * BATCH, gap, up + 1, low, low + length * row, -row, row, &terms);
+    }
+    /* Entry c of high[k] stands for k + 1 cells on end: its own, the one before, the one after. */
+    UNROLLED for (int k = 0; k < 3; k++) {
+        high[k] = room + (up + 1) * (gap + k * left_gap);
+        for (ptrdiff_t s = 0; s < left; s++) {
+            const int16_t *low = below + (3 * wide + s) * step * row + (k > 0) * BATCH;
+            NAME(fill_line)(high[k] + (k > 0) * left_gap + s * BATCH, left_gap, up + 1 - 2 * (k > 0),
+                            low, low + length * row, k > 0 ? -BATCH : 0, k > 1 ? BATCH : 0, &terms);
         }
     }
     for (ptrdiff_t lag = 1; lag < up; lag++) {
-        const ptrdiff_t ahead = lag * count, cells = up - 1 - lag, rest = cells % 3;
-        uint16_t *end = NAME(list_run)(places, room, ahead, count, 0);
-        end = NAME(list_run)(end, room + (up - lag) * gap, ahead, count, 0);
-        for (ptrdiff_t s = 0; s < gap; s += BATCH) {
-            for (ptrdiff_t c = 2; c < cells; c += 3)
-                end = NAME(list)(end, lines[2] + c * gap + s, ahead, terms.origins[2]);
-            if (rest)
-                end = NAME(list)(end, lines[rest - 1] + cells * gap + s, ahead,
-                                 terms.origins[rest - 1]);
-        }
-        memset(end, 0, BATCH * sizeof *end);
-        NAME(add_terms)(sums + lag * BATCH, terms.table, places, places + 2 * gap);
-        NAME(add_terms)(sums + (up + lag) * BATCH, terms.table, places + 2 * gap, end);
+        uint16_t *end = NAME(list_run)(places, high[0], lag * left, left, 0);
+        end = NAME(list_run)(end, high[0] + (up - lag) * left_gap, lag * left, left, 0);
+        end = NAME(list_run)(end, room + (up - lag) * gap, lag * wide, wide, origin);
+        const uint16_t *inner = end + gap;
+        end = NAME(list_run)(end, room, lag * wide, (up - lag) * wide, origin);
+        /* With a constant count, its loops are unrolled. */
+        if (left)
+            end = left == 1 ? NAME(list_three_high)(end, high, 1, lag, &terms)
+                            : NAME(list_three_high)(end, high, 2, lag, &terms);
+        NAME(add_terms)(sums + lag * BATCH, terms.table, places, inner);
+        NAME(add_terms)(sums + (up + lag) * BATCH, terms.table, inner, end);
     }
 }
 
@@ -163,8 +174,8 @@ TARGET static void NAME(add_in_order)(
             uint16_t *inner = end;
             for (ptrdiff_t s = 0; s < strips; s++)
                 end = NAME(list_in_order)(end, lines + s * size, twos + s * size, lag, &terms);
-            NAME(add_terms)(sums + lag * BATCH, terms.table, places, inner);
-            NAME(add_terms)(sums + (up + lag) * BATCH, terms.table, inner, end);
+            NAME(add_terms_by_twos)(sums + lag * BATCH, terms.table, places, inner);
+            NAME(add_terms_by_twos)(sums + (up + lag) * BATCH, terms.table, inner, end);
         }
     }
 }
@@ -173,12 +184,10 @@ TARGET static void NAME(add_strips)(
     double *sums, const int16_t *below, ptrdiff_t step, ptrdiff_t count, ptrdiff_t length,
     int any_order, const Terms *terms, uint16_t *room)
 {
-    if (!any_order) {
+    if (!any_order)
         NAME(add_in_order)(sums, below, step, count, length, terms, room);
-        return;
-    }
-    NAME(add_three_wide)(sums, below, count / 3, length, terms, room);
-    if (count % 3)
-        NAME(add_three_high)(sums, below + count / 3 * 3 * terms->width * BATCH, step, count % 3,
-                             length, terms, room);
+    for (ptrdiff_t first = 0; any_order && first < count; first += 3 * LINES)
+        NAME(add_in_threes)(sums, below + first * step * terms->width * BATCH, step,
+                            count - first < 3 * LINES ? count - first : 3 * LINES, length, terms,
+                            room);
 }

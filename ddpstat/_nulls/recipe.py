@@ -19,7 +19,7 @@ BODY_OF_TAIL = 100_000
 # From this many resamples on, a table's speed counts for more than keeping the id of version 1.0.
 DEEP = 100_000
 LEAST_MIN_PVALUE = 1e-20
-# Tables of counts are drawn this many at a time.
+# Tables of counts are drawn this many at a time, and it is a whole number of any kernel's batches.
 LANES = 64
 
 
@@ -102,7 +102,8 @@ class Recipe:
         if self.by_counts:
             cells = math.prod(self.statistic.margins.shape)
             return _in_lanes(min(round(2 * TASK_SECONDS / self.row_seconds), (1 << 21) // cells))
-        return max(1, min(round(TASK_SECONDS / self.row_seconds), (1 << 21) // self.statistic.n))
+        rows = min(round(TASK_SECONDS / self.row_seconds), (1 << 21) // self.statistic.n)
+        return _in_lanes(rows) if rows > LANES else max(rows, 1)
 
     @property
     def piece_rows(self) -> int:
@@ -112,7 +113,7 @@ class Recipe:
         if self.by_counts:
             # A task first tabulates its margins, which a short one would not repay.
             return _in_lanes(max(rows, min(self.task_rows, 1024)))
-        return rows
+        return _in_lanes(rows) if rows > LANES else rows
 
 
 def _in_lanes(rows: int) -> int:

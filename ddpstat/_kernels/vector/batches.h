@@ -33,7 +33,7 @@ typedef struct {
 } Heights;
 
 /* So many lines of strips are taken at a time. They stay in the fastest cache. */
-#define LINES 13
+#define LINES 7
 
 /* As in lags.h, a table holds the sums of f over neighbouring cells, and a place in it is a
  * difference of two entries of a line, here in 16 bits. From the three origins, place

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from ddpstat._kernels.ranks import _arrange
+from ddpstat._kernels.vector import _reproducible
 from ddpstat._runtime.types import Floats, Ints, Mask
 from ddpstat._statistics import Statistic
 from nulldb.building import exact_exp
@@ -72,53 +73,57 @@ def plain_run(statistic: Statistic, bits: np.random.PCG64) -> Run:
 def split(
     statistic: Statistic, scale: Floats, min_pvalue: float, particles: int, bits: np.random.PCG64
 ) -> Run:
-    rng, tolerances = np.random.Generator(bits), statistic.tolerances
+    """Values, errors and bars have a row for each size."""
+    rng, tolerances = np.random.Generator(bits), statistic.tolerances[:, None]
+    to_surprise, to_bars = [_Line(each, SURPRISES) for each in scale], _Line(SURPRISES, scale)
+
+    def median_bars(values: Floats) -> Floats:
+        """At the median, over the particles, of each one's largest surprise."""
+        largest = np.max([line(each) for line, each in zip(to_surprise, values, strict=True)], 0)
+        return to_bars(np.sort(largest)[particles // 2 - 1, None])
+
     rows = _shuffled(statistic, particles, bits)
-    values = statistic.evaluate(rows)
+    values = statistic.evaluate(rows).T.copy()
     errors = np.zeros_like(values)
     samples, weights, probability, step, spent = [], [], 1.0, statistic.n / 4, particles
     while probability > min_pvalue:
         # Only the particles that may be dropped enter the table, and need their true values.
         if errors.any():
-            highest = [
-                np.interp(*each, SURPRISES) for each in zip((values + errors).T, scale, strict=True)
-            ]
-            bars = _interpolated(_median(highest), SURPRISES, scale) + 2 * tolerances
-            _refine(statistic, rows, values, errors, np.all(values - errors <= bars, 1))
-        surprises = [_interpolated(*each, SURPRISES) for each in zip(values.T, scale, strict=True)]
-        bars = _interpolated(_median(surprises), SURPRISES, scale) + tolerances
-        alive = (values > bars).any(1)
+            bars = median_bars(values + errors) + 2 * tolerances
+            _refine(statistic, rows, values, errors, np.all(values - errors <= bars, 0))
+        bars = median_bars(values) + tolerances
+        alive = (values > bars).any(0)
         if not alive.any():
             break
-        samples.append(values[~alive])
-        weights.append(np.full(len(samples[-1]), probability / particles))
+        samples.append(values.compress(~alive, 1))
+        weights.append(np.full(samples[-1].shape[1], probability / particles))
         probability *= alive.mean()
         parents = np.resize(rng.permutation(np.flatnonzero(alive)), particles)
-        rows, values, errors = rows.take(parents, 0), values[parents], errors[parents]
+        rows, values, errors = rows.take(parents, 0), values.take(parents, 1), errors.take(parents, 1)
         step, used = _stir(statistic, rows, values, errors, bars, step, rng)
         spent += used
     _refine(statistic, rows, values, errors, np.ones(particles, bool))
     samples.append(values)
     weights.append(np.full(particles, probability / particles))
-    return Run(np.concatenate(samples).T, np.concatenate(weights), spent)
-
-
-def _median(surprises: list[Floats]) -> Floats:
-    """Over the particles, of each one's largest surprise."""
-    return np.sort(np.max(surprises, 0))[len(surprises[0]) // 2 - 1]
+    return Run(np.hstack(samples), np.concatenate(weights), spent)
 
 
 def _refine(statistic: Statistic, rows: Ints, values: Floats, errors: Floats, wanted: Any) -> None:
-    if len(rough := np.flatnonzero(wanted & errors.any(1))):
-        values[rough], errors[rough] = statistic.evaluate(rows.take(rough, 0)), 0
+    if len(rough := np.flatnonzero(wanted & errors.any(0))):
+        values[:, rough], errors[:, rough] = statistic.evaluate(rows.take(rough, 0)).T, 0
 
 
-def _interpolated(x: Floats, knots: Floats, values: Floats) -> Floats:
+class _Line:
     """np.interp along the last axis of `values`. NumPy's own fuses its multiply and add on ARM."""
-    x = np.clip(x, knots[0], knots[-1])
-    left = knots[1:-1].searchsorted(x, side="right")
-    slopes = np.diff(values) / np.diff(knots)
-    return slopes[..., left] * (x - knots[left]) + values[..., left]
+
+    def __init__(self, knots: Floats, values: Floats) -> None:
+        self._knots, self._values, self._slopes = knots, values, np.diff(values) / np.diff(knots)
+
+    def __call__(self, x: Floats) -> Floats:
+        knots = self._knots
+        x = np.minimum(np.maximum(x, knots[0]), knots[-1])
+        left = knots[1:-1].searchsorted(x, side="right")
+        return self._slopes.take(left, -1) * (x - knots.take(left)) + self._values.take(left, -1)
 
 
 def _shuffled(statistic: Statistic, count: int, bits: np.random.PCG64) -> Ints:
@@ -151,15 +156,16 @@ def _stir(
         proposed, rough = statistic.evaluate_roughly(moved)
         above = _above(statistic, moved, proposed, rough, bars)
         kept = np.flatnonzero(above)
-        taken = chosen[changed[kept]]
+        taken = chosen.take(changed.take(kept))
         _arrange.copy_rows(rows, taken, moved, kept)
-        values[taken] = proposed[kept]
+        values[:, taken] = proposed.T.take(kept, 1)
         if rough is not None:
-            errors[taken] = rough[kept] if rough.ndim == 2 else rough
+            errors[:, taken] = rough.T.take(kept, 1)
         spent += len(changed)
         swaps = changed < swapped
-        share = np.count_nonzero(above & swaps) / np.count_nonzero(swaps) if swaps.any() else 1
-        step = min(max(step * exact_exp(2 * (share - ACCEPTED)), 2 / n), n / 4)
+        share = np.count_nonzero(above & swaps) / tried if (tried := np.count_nonzero(swaps)) else 1
+        factor = _reproducible.exp(np.array([2 * (share - ACCEPTED)]))[0]
+        step = min(max(step * factor, 2 / n), n / 4)
     return step, spent
 
 
@@ -167,9 +173,10 @@ def _above(
     statistic: Statistic, rows: Ints, values: Floats, errors: Floats | None, bars: Floats
 ) -> Mask:
     """Whether each row's true statistic is above some bar."""
+    excess = np.subtract(values.T, bars, order="C")
     if errors is None:
-        return np.asarray((values > bars).any(1))
-    above = np.asarray((values - errors > bars).any(1))
-    if (unsure := ~above & (values + errors > bars).any(1)).any():
-        above[unsure] = (statistic.evaluate(rows[unsure]) > bars).any(1)
+        return np.asarray((excess > 0).any(0))
+    above = np.asarray((excess > errors.T).any(0))
+    if (unsure := ~above & (excess > -errors.T).any(0)).any():
+        above[unsure] = (statistic.evaluate(rows[unsure]).T > bars).any(0)
     return above

@@ -104,7 +104,8 @@ class RatioSum(Adp):
         return (total - self._margins) / self.n
 
     def evaluate_roughly(self, arrangements: Ints) -> tuple[Floats, Floats | None]:
-        return self.evaluate_observed(arrangements), self.tolerances / 2
+        values = self.evaluate_observed(arrangements)
+        return values, np.broadcast_to(self.tolerances / 2, values.shape)
 
 
 class RatioOverBoxes(RatioSum):
@@ -285,22 +286,25 @@ class PearsonOverAtoms(Adp):
         return int(np.diff(self._bounds[1]).max()) * self.axes[1].atoms
 
     @cached_property
-    def reordered(self) -> Statistic | None:
-        # The ids of deep tables depend on this rule.
+    def _folds(self) -> bool:
         few_points = 2 * self._padded_points <= self._cells
-        if few_points and min(axis.atoms for axis in self.axes) >= 24 and len(self.sizes[0]) == 1:
-            return FoldedPearson(**self.__getstate__())
-        return None
+        return few_points and min(axis.atoms for axis in self.axes) >= 24 and not self.sizes[0][1:]
 
     @cached_property
     def _squares(self) -> adp_batches.Squares | None:
         # Squares cost A^4 for all sizes together. Products cost A^3 for each, or N A if folded.
         pays = self._cells < 3 * len(self._m) * sum(axis.atoms for axis in self.axes)
-        if self.reordered:
+        if self._folds:
             pays &= self._cells * self.axes[1].atoms < 9 * len(self._m) * self._padded_points
         if not (pays and adp_batches.Squares.fits(self.axes)):
             return None
         return adp_batches.Squares(self.axes, self._m, self._pairs)
+
+    @cached_property
+    def reordered(self) -> Statistic | None:
+        # The ids of deep tables depend on this choice.
+        route = PearsonBySquares if self._squares else FoldedPearson if self._folds else None
+        return route(**self.__getstate__()) if route else None
 
     @property
     def quick_seconds(self) -> float:
@@ -318,15 +322,23 @@ class PearsonOverAtoms(Adp):
         return self._rough_squares if rough else self._squares
 
     def evaluate_observed(self, arrangements: Ints) -> Floats:
-        if not adp_batches.pay_for(len(arrangements)) or self._squares is None:
-            return (self.reordered or self).evaluate(arrangements)
-        return self._squares.of_arrangements(arrangements)
+        if self._squares and not adp_batches.pay_for(len(arrangements)):
+            return self.evaluate(arrangements)
+        return (self.reordered or self).evaluate(arrangements)
 
     def evaluate_roughly(self, arrangements: Ints) -> tuple[Floats, Floats | None]:
         if (route := self.route_for_pairs(rough=True)) is None:
             return super().evaluate_roughly(arrangements)
         values = route.of_arrangements(arrangements)
         return values, route.ERROR * values + self.tolerances
+
+
+class PearsonBySquares(PearsonOverAtoms):
+    """The `reordered` form of a statistic on few atoms, or with many sizes."""
+
+    def evaluate(self, arrangements: Ints) -> Floats:
+        assert self._squares
+        return self._squares.of_arrangements(arrangements)
 
 
 class FoldedPearson(PearsonOverAtoms):

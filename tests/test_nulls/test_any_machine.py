@@ -100,4 +100,4 @@ def test_log_factorials():
 def test_interpolation_is_numpys(rng):
     knots, values = np.sort(rng.normal(size=(2, 9)))
     x = np.concatenate([rng.normal(size=50) * 3, knots])
-    assert_allclose(splitting._interpolated(x, knots, values), np.interp(x, knots, values))
+    assert_allclose(splitting._Line(knots, values)(x), np.interp(x, knots, values))

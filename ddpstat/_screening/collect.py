@@ -27,7 +27,7 @@ ROW_BYTES = 118
 # So many tests show what share of all will be kept.
 LEAST_TO_PROJECT = 50_000
 # These serve the run, and are not part of a result.
-NOTES = ("reason", "exact", "table")
+NOTES = ("reason", "exact", "table", "others")
 
 
 class Reason(enum.IntEnum):
@@ -47,6 +47,11 @@ def skipped(kind: np.dtype[Any], first: Ints, second: Any, n: Any, reason: Any) 
     for name in NUMBERS:
         rows[name] = np.nan
     return rows
+
+
+def tests_of(rows: Array) -> Ints:
+    """How many tests each row stands for."""
+    return np.add(rows["others"], 1, dtype=np.int64)
 
 
 def _fields(kind: np.dtype[Any]) -> list[str]:
@@ -119,9 +124,10 @@ class Filtered(Keeper):
         kept = rows.compress(small & self._has_little(rows["trend"]))
         self._file.write(kept.tobytes())
         # If a share s of the p-values is under the limit, discoveries are under s times the limit.
-        cut = limit * small.mean() if limit < 1 and len(rows) else 1
+        tests = tests_of(rows)
+        cut = limit * np.average(small, weights=tests) if limit < 1 and len(rows) else 1
         self._likely += int((kept["pvalue"] <= cut).sum())
-        self._seen += len(rows)
+        self._seen += int(tests.sum())
         if self._seen >= LEAST_TO_PROJECT and not self._warned:
             expected = self._likely * self._question.count // self._seen
             if exceeds_memory(memory := 2 * ROW_BYTES * expected):
@@ -208,7 +214,7 @@ class AtFloor:
         for key in keys[:1].tolist() if (keys == keys[0]).all() else np.unique(keys).tolist():
             alike, name = places[keys == key], divmod(key, 1 << 32)
             self._examples.setdefault(name, rows[alike[:1]])
-            self._times[name] += len(alike)
+            self._times[name] += int(tests_of(rows)[alike].sum())
         return rows
 
     def held(self) -> Array:

@@ -21,11 +21,15 @@ class _Tally:
         self._parts = [(np.empty(0), np.empty(0, np.int64))]
         self._waiting, self.total = 0, 0
 
-    def add(self, pvalues: Floats, times: int) -> None:
-        distinct, counts = np.unique(pvalues[~np.isnan(pvalues)], return_counts=True)
-        self._parts.append((distinct, times * counts))
-        self.total += times * int(counts.sum())
-        self._waiting += len(distinct) + 16
+    def add(self, pvalues: Floats, times: Ints) -> None:
+        known = ~np.isnan(pvalues)
+        pvalues, times = pvalues[known], times[known]
+        if len(times) and (times == times[0]).all():
+            pvalues, counts = np.unique(pvalues, return_counts=True)
+            times = times[0] * counts
+        self._parts.append((pvalues, times))
+        self.total += int(times.sum())
+        self._waiting += len(pvalues) + 16
         if self._waiting > len(self._parts[0][0]) + 16_384:
             self.merged()
 
@@ -46,10 +50,11 @@ class PValueCounts:
         self._correction, self._families = correction, families
         self._counts: defaultdict[int, _Tally] = defaultdict(_Tally)
 
-    def add(self, pvalues: Floats, second: Ints, times: int = 1) -> None:
-        """Count p-values, or with `times` of -1 take them back. NaN is not counted."""
+    def add(self, pvalues: Floats, second: Ints, times: Ints | int = 1) -> None:
+        """Count each p-value so many `times`, or with -1 take it back. NaN is not counted."""
+        each = np.broadcast_to(np.asarray(times, np.int64), len(pvalues))
         for family, members in self._members(second):
-            self._counts[family].add(pvalues[members], times)
+            self._counts[family].add(pvalues[members], each[members])
 
     @property
     def total(self) -> int:

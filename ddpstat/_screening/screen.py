@@ -51,7 +51,7 @@ def screen(
         at_floor = collect.AtFloor(question, settings.row_type, method.goes_deeper)
         for rows in run_round("screen", method.tiles(), question.count - len(question.untested[0])):
             skipped.update(rows["reason"][rows["reason"] > 0].tolist())
-            counts.add(rows["pvalue"], rows["second"])
+            counts.add(rows["pvalue"], rows["second"], collect.tests_of(rows))
             kept.add(at_floor.sift(rows))
         floored = method.settle(at_floor.held(), counts, run_round)
         kept.add(floored)
@@ -113,12 +113,12 @@ def _round(
     with runner.bar(name, tests) as advance:
         for number, rows in checkpoint.saved(name, settings.row_type):
             done.add(number)
-            advance(len(rows))
+            advance(int(collect.tests_of(rows).sum()))
             yield rows
         left = ((number, tile) for number, tile in enumerate(tiles) if number not in done)
         evaluated = runner.map(_evaluate_remotely if runner.is_remote else _evaluate, left, ahead=1)
         for rows in runner.map_here(finish, evaluated, runner.workers):
-            advance(len(rows))
+            advance(int(collect.tests_of(rows).sum()))
             yield rows
 
 

@@ -60,7 +60,8 @@ class Settings:
 
     @property
     def row_type(self) -> np.dtype[Any]:
-        counts = [(name, "<i4") for name in ("first", "second", "n", "table")]
+        """A row that is only counted also stands for `others` that have its p-value."""
+        counts = [(name, "<i4") for name in ("first", "second", "n", "table", "others")]
         m_best = ("m_best", "<i4", (2,) if self.options.rectangular else ())
         numbers = [(name, "<f8") for name in NUMBERS]
         flags = [(name, "?") for name in ("at_floor", "is_tail_estimate", "is_bound", "exact")]

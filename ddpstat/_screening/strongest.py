@@ -30,23 +30,20 @@ class Strongest:
 
     def note(self, first: Ints, second: Ints, least: Floats) -> None:
         """Raise the bars by rows that are at least so strong. Any thread may, once for each row."""
-        sides = zip((first, second), (second, first), self._best, (0, self._offset), strict=True)
-        for own, other, best, offset in sides:
+        for own, best, offset in zip((first, second), self._best, (0, self._offset), strict=True):
             bars = self._bars[offset:]
             better = np.flatnonzero(least > bars.take(own))
             if best is None or not len(better):
                 continue
-            down, across = own.take(better), other.take(better)
-            variables, width = slice(down.min(), down.max() + 1), int(np.ptp(across)) + 1
-            if len(best[variables]) * width > 4 * len(own):
-                continue
-            grid = np.full((len(best[variables]), width + self._top), -np.inf)
-            grid[down - variables.start, across - across.min()] = least.take(better)
+            order, standing = _by_variable(own.take(better))
+            variables, width = own.take(better.take(order[standing == 0])), standing.max() + 1
+            grid = np.full((len(variables), width + self._top), -np.inf)
+            grid[np.cumsum(standing == 0) - 1, standing] = least.take(better.take(order))
             with self._lock:
                 grid[:, width:] = best[variables]
                 grid.partition(width, axis=1)
                 best[variables] = grid[:, width:]
-                np.maximum(bars[variables], grid[:, width], out=bars[variables])
+                bars[variables] = np.maximum(bars[variables], grid[:, width])
 
     def may_keep(self, first: Ints, second: Ints, most: Floats) -> Mask:
         """False for rows that others are known to beat, and for NaN. Any thread may ask."""
@@ -64,11 +61,8 @@ class Strongest:
         rows = np.concatenate(self._parts)
         best = np.lexsort([self._question.place(rows["first"], rows["second"]), -rows["strength"]])
         ends = np.column_stack([rows["first"][best], self._offset + rows["second"][best]]).ravel()
-        # The narrowest type lets NumPy sort by radix.
-        order = np.argsort(ends.astype(np.min_scalar_type(len(self._bars))), kind="stable")
+        order, standing = _by_variable(ends)
         variables, own = ends[order], best[order // 2]
-        counts = np.bincount(variables)
-        standing = np.arange(len(order)) - (counts.cumsum() - counts)[variables]
         last = standing == self._top - 1
         with self._lock:
             np.maximum.at(self._bars, variables[last], rows["strength"][own[last]])
@@ -77,3 +71,11 @@ class Strongest:
         self._parts = [rows.compress(kept)]
         self._settled = self._held = len(self._parts[0])
         return self._parts[0]
+
+
+def _by_variable(variables: Ints) -> tuple[Ints, Ints]:
+    """Their stable order, and in it each one's place among its equals."""
+    # The narrowest type lets NumPy sort by radix.
+    order = np.argsort(variables.astype(np.min_scalar_type(variables.max(initial=0))), kind="stable")
+    counts = np.bincount(variables)
+    return order, np.arange(len(order)) - np.repeat(counts.cumsum() - counts, counts)

@@ -29,7 +29,7 @@ class PValueMethod(abc.ABC):
         """The rows of a tile, from what it returned. This runs in the caller's process."""
 
     def sparing_rows(self, evaluated: Any, may_keep: MayKeep) -> Array:
-        """`rows`. Those that will not be kept need only be counted, and may have no strength."""
+        """`rows`. Those that will not be kept need only be counted: see `Settings.row_type`."""
         return self.rows(evaluated)
 
     @abc.abstractmethod

@@ -12,7 +12,7 @@ from ddpstat._inference.pvalues import look_up, strengths
 from ddpstat._inference.results import options_of, sizes_of
 from ddpstat._nulls.request import build_command
 from ddpstat._runtime.parallel import Runner, check_stop
-from ddpstat._runtime.types import Array, Floats
+from ddpstat._runtime.types import Array, Floats, Mask
 from ddpstat._schemes import Scheme
 from ddpstat._screening import collect, remarks
 from ddpstat._screening.pvalues import table_depth
@@ -147,40 +147,50 @@ class StoredTables(PValueMethod):
         ]
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, kind), *parts])
 
-    def _named(self, batch: Evaluated) -> tuple[Array, Statistic, NullTable]:
+    def _named(self, batch: Evaluated) -> Array:
         statistic, table = self._statistics[batch.scheme], self._tables[batch.scheme]
         found = np.zeros(len(batch.first), self._settings.row_type)
         found["first"], found["second"], found["n"] = batch.first, batch.second, statistic.n
         found["table"], found["exact"] = self._numbers[batch.scheme], table.exact
         found["trend"] = batch.trend
-        return found, statistic, table
-
-    def _sparing(self, batch: Evaluated, may_keep: collect.MayKeep) -> Array:
-        """Only the rows that may be kept are filled in. The others get a p-value, to be counted."""
-        found, statistic, table = self._named(batch)
-        first, second, scheme, values, trend, error, refined, _ = batch
-        found["strength"], combine = np.nan, self._settings.options.combine
-        # Larger statistics never give a larger p-value. So where the two ends of the range of
-        # rough values give one p-value, the true values give it too.
-        rounding, wanted = statistic.tolerances if error else 0, np.zeros(len(found), bool)
-        for part in _parts(len(found)):
-            rough = values[part]
-            pvalues, at_floor = statistic.pvalues(table, rough * (1 - error) - rounding, combine)
-            found["pvalue"][part], found["at_floor"][part] = pvalues, at_floor
-            if error:
-                rest = np.flatnonzero(~at_floor)
-                highest = rough.T.take(rest, 1).T * (1 + error) + rounding
-                wanted[part][rest] = statistic.pvalues(table, highest, combine)[0] != pvalues[rest]
-        wanted |= may_keep(first, second, trend, *self._strength_range(batch))
-        own = np.flatnonzero(wanted)
-        true = refined(own) if refined else values[own]
-        found.put(
-            own, self._looked_up(Evaluated(first[own], second[own], scheme, true, trend[own]))
-        )
         return found
 
+    def _sparing(self, batch: Evaluated, may_keep: collect.MayKeep) -> Array:
+        """Only the tests that may be kept get rows of their own. The others are counted."""
+        first, second, scheme, values, trend, _, refined, _ = batch
+        pvalues, at_floor = np.empty(len(first)), np.empty(len(first), bool)
+        for part in _parts(len(first)):
+            pvalues[part], at_floor[part] = self._certain_pvalues(batch, values[part])
+        wanted = np.isnan(pvalues) | may_keep(first, second, trend, *self._strength_range(batch))
+        own = np.flatnonzero(wanted)
+        true = refined(own) if refined else values[own]
+        kept = self._looked_up(Evaluated(first[own], second[own], scheme, true, trend[own]))
+        distinct, times = np.unique(pvalues[~wanted], return_counts=True)
+        # With no trend or strength, no keeper takes these rows. All pairs are of one family.
+        names, nothing = np.zeros(len(distinct), int), np.full(len(distinct), np.nan)
+        counted = self._named(Evaluated(names, names, scheme, nothing, nothing))
+        counted["pvalue"], counted["others"], counted["strength"] = distinct, times - 1, nothing
+        counted["at_floor"] = distinct == pvalues[at_floor.argmax()] if at_floor.any() else False
+        return np.concatenate([kept, counted])
+
+    def _certain_pvalues(self, batch: Evaluated, values: Floats) -> tuple[Floats, Mask]:
+        """Also whether each is at the floor. NaN where rough values leave the p-value in doubt."""
+        statistic, table = self._statistics[batch.scheme], self._tables[batch.scheme]
+        combine, error = self._settings.options.combine, batch.error
+        if not error:
+            return statistic.pvalues(table, values, combine)
+        # Larger statistics never give a larger p-value. So where the two ends of the range of
+        # rough values give one p-value, the true values give it too.
+        rounding = statistic.tolerances
+        pvalues, at_floor = statistic.pvalues(table, values * (1 - error) - rounding, combine)
+        rest = np.flatnonzero(~at_floor)
+        highest = values.T.take(rest, 1).T * (1 + error) + rounding
+        pvalues[rest[statistic.pvalues(table, highest, combine)[0] != pvalues.take(rest)]] = np.nan
+        return pvalues, at_floor
+
     def _looked_up(self, batch: Evaluated) -> Array:
-        found, statistic, table = self._named(batch)
+        statistic, table = self._statistics[batch.scheme], self._tables[batch.scheme]
+        found = self._named(batch)
         for part in _parts(len(found)):
             combined, found["strength"][part], found["pvalue_bound"][part] = look_up(
                 statistic, table, batch.values[part], self._settings.options.combine

@@ -20,6 +20,7 @@ cdef extern from "batches.h" nogil:
         BATCH
         SLICE
         DEGREE
+        BARS
         LINES
         PORTABLE
 
@@ -51,7 +52,10 @@ cdef extern from "batches.h" nogil:
         ) noexcept nogil
         void (*count_below)(
             int16_t* below, const int16_t* ranks, const int* points, const int* bounds,
-            ptrdiff_t rows, const int16_t* y_bounds, ptrdiff_t width,
+            ptrdiff_t rows, const int16_t* y_bounds, ptrdiff_t columns, ptrdiff_t width,
+        ) noexcept nogil
+        void (*move_lanes)(
+            int16_t* out, const int16_t* source, const int* sources, ptrdiff_t count
         ) noexcept nogil
         void (*add_squares)(
             double* sums, int fresh, const int16_t* below, ptrdiff_t width, const int* starts,
@@ -72,7 +76,6 @@ cdef extern from "batches.h" nogil:
         ) noexcept nogil
 
     const BatchLoops* batch_loops_on(int path)
-    void copy_lane(int16_t* out, const int16_t* lane, ptrdiff_t count)
 
 SIZE = BATCH
 MOST_POWERS = DEGREE
@@ -185,17 +188,22 @@ cdef class _OnAtoms:
 
     cdef const int[::1] x_bounds
     cdef const int16_t[::1] y_bounds
-    cdef Py_ssize_t n
+    cdef Py_ssize_t n, counted
     cdef int16_t[:, :, ::1] below  # [a, c, lane]: the points before x bound a and y bound c
     cdef double[:, ::1] by_column
 
     def __init__(self, x_bounds, y_bounds, columns, least_side=0):
         atoms = len(y_bounds) - 1
-        shape = max(len(x_bounds), least_side + 1), (max(atoms, least_side) + 3) // 4 * 4 + 1
+        self.counted = (atoms + BARS - 2) // BARS * BARS
+        shape = max(len(x_bounds), least_side + 1), max(atoms, least_side, self.counted) + 1
         self.x_bounds, self.n = x_bounds, y_bounds[atoms]
         self.y_bounds = y_bounds.take(np.arange(shape[1]), mode="clip").astype(np.int16)
         self.below = zeros(*shape, BATCH // 4).view(np.int16)
         self.by_column = zeros(columns, BATCH)
+        # The counts at the far end of an axis are those of the other's bounds.
+        below = np.asarray(self.below)
+        below[:len(x_bounds), atoms] = x_bounds[:, None]
+        below[len(x_bounds) - 1, :atoms + 1] = y_bounds[:, None]
 
     cdef void score(self, const unsigned char* stop) noexcept nogil:
         """Fill `by_column` from `below`."""
@@ -261,8 +269,8 @@ cdef class _OnAtoms:
 
     cdef inline void _count(self, const int16_t* ranks, const int* points) noexcept nogil:
         batch_loops_on(path()).count_below(
-            &self.below[0, 0, 0], ranks, points, &self.x_bounds[0], self.x_bounds.shape[0] - 1,
-            &self.y_bounds[0], self.below.shape[1],
+            &self.below[0, 0, 0], ranks, points, &self.x_bounds[0], self.x_bounds.shape[0] - 2,
+            &self.y_bounds[0], self.counted, self.below.shape[1],
         )
 
 
@@ -353,7 +361,8 @@ cdef class RoughSquares(_OnAtoms):
         self, double* out, Py_ssize_t stride, Py_ssize_t low, Py_ssize_t high,
         const unsigned char* stop,
     ) noexcept nogil:
-        cdef Py_ssize_t last = self.bands.shape[0] - 1, c, lane
+        cdef Py_ssize_t last = self.bands.shape[0] - 1, c, lane, fitting, count = 0
+        cdef int lanes[BATCH]
         if self.enough == INFINITY or not last:
             _OnAtoms.write(self, out, stride, low, high, stop)
             return
@@ -361,18 +370,28 @@ cdef class RoughSquares(_OnAtoms):
         for c in range(last):
             memset(out + c * stride, 0, (high - low) * sizeof(double))
         memcpy(out + last * stride, &self.by_column[last, low], (high - low) * sizeof(double))
+        # Which lanes wait is unpredictable, so they are listed without a branch.
         for lane in range(low, high):
-            if self.by_column[last, lane] <= self.enough:
-                self._hold(lane, out + lane - low)
-                if self.count == BATCH:
-                    self.flush(stride)
+            lanes[count] = lane
+            count += self.by_column[last, lane] <= self.enough
+        fitting = min(count, BATCH - self.count)
+        self._hold(lanes, fitting, out - low)
+        if self.count == BATCH:
+            self.flush(stride)
+            self._hold(lanes + fitting, count - fitting, out - low)
 
-    cdef inline void _hold(self, Py_ssize_t lane, double* place) noexcept nogil:
-        cdef Py_ssize_t width = self.below.shape[1], side = self.products.shape[0]
-        cdef Py_ssize_t entries = (side - 1) * width + side
-        copy_lane(&self.waiting[1, 1, self.count], &self.below[1, 1, lane], entries)
-        self.places[self.count] = place
-        self.count += 1
+    cdef void _hold(self, const int* lanes, Py_ssize_t count, double* out) noexcept nogil:
+        cdef Py_ssize_t width = self.below.shape[1], side = self.products.shape[0], k
+        cdef int sources[BATCH]
+        for k in range(BATCH):
+            sources[k] = -1
+        for k in range(count):
+            sources[self.count + k], self.places[self.count + k] = lanes[k], out + lanes[k]
+        self.count += count
+        if count:
+            batch_loops_on(path()).move_lanes(
+                &self.waiting[1, 1, 0], &self.below[1, 1, 0], sources, (side - 1) * width + side
+            )
 
     cdef void flush(self, Py_ssize_t stride) noexcept nogil:
         cdef Py_ssize_t last = self.bands.shape[0] - 1, c, lane

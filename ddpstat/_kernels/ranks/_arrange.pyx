@@ -94,33 +94,43 @@ cdef class _Moves:
         return &self.spare[0, 0]
 
     cdef swap_points(self, int[:, ::1] rows, double step, double spread):
-        cdef Py_ssize_t count = rows.shape[0], row, k, s
+        cdef Py_ssize_t count = rows.shape[0], row, k
         cdef double[::1] steps = np.empty(count)
         cdef int64_t[::1] ends = np.zeros(count + 1, np.int64)
         for row in range(count):
             steps[row] = -1 + 2 * self.bits.next_double(self.bits.state)
             steps[row] = step * reproducible_exp(steps[row] * spread)
             ends[row + 1] = ends[row] + <int64_t>max(rint(steps[row]), 1)
-        cdef int[::1] places = np.empty(ends[count], np.intc)
-        cdef int one, two, length
+        cdef int[:, ::1] places = np.empty((2, ends[count] + 1), np.intc)
+        cdef int* ones = &places[0, 0]
+        cdef int* twos = &places[1, 0]
         cdef int* own
         with nogil:
-            for k in range(places.shape[0]):
-                places[k] = self.below(rows.shape[1])
+            for k in range(ends[count]):
+                ones[k] = self.below(rows.shape[1])
+            for row in range(count):
+                self.draw_partners(ones, twos, ends[row], ends[row + 1], steps[row])
             for row in range(count):
                 own = self.opened(&rows[row, 0])
                 for k in range(ends[row], ends[row + 1]):
-                    one = places[k]
-                    s = self.stratum_of(one)
-                    length = self.bounds[s + 1] - self.bounds[s]
-                    two = length - 1
-                    if steps[row] < 1:
-                        two = min(<int>ceil(steps[row] * length), two)
-                    two = one + 1 + self.below(two)
-                    two -= length * (two >= self.bounds[s + 1])
-                    own[one], own[two] = own[two], own[one]
-                    if self.inverse:
-                        rows[row, own[one]], rows[row, own[two]] = one, two
+                    _swap(own, ones[k], twos[k])
+                for k in range(ends[row], ends[row + 1] if self.inverse else 0):
+                    rows[row, own[ones[k]]], rows[row, own[twos[k]]] = ones[k], twos[k]
+
+    cdef inline void draw_partners(
+        self, const int* ones, int* twos, Py_ssize_t first, Py_ssize_t last, double step
+    ) noexcept nogil:
+        """For each place, another of its stratum: any, or below a step of 1 a near one."""
+        cdef Py_ssize_t k, s
+        cdef int length, two
+        for k in range(first, last):
+            s = self.stratum_of(ones[k])
+            length = self.bounds[s + 1] - self.bounds[s]
+            two = length - 1
+            if step < 1:
+                two = min(<int>ceil(step * length), two)
+            two = ones[k] + 1 + self.below(two)
+            twos[k] = two - length * (two >= self.bounds[s + 1])
 
     cdef move_stretches(self, int[:, ::1] rows):
         cdef Py_ssize_t count = rows.shape[0], row, side, i, n, first, size, turn
@@ -169,6 +179,10 @@ def perturb(
     with bits.lock:
         moves.swap_points(rows[:swapped], step, spread)
         moves.move_stretches(rows[swapped:])
+
+
+cdef inline void _swap(int* row, Py_ssize_t one, Py_ssize_t two) noexcept nogil:
+    row[one], row[two] = row[two], row[one]
 
 
 cdef inline void _invert(int* out, const int* row, Py_ssize_t n) noexcept nogil:

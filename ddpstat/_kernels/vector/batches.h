@@ -7,6 +7,7 @@
 #define BATCH 16
 #define SLICE (2 * BATCH)
 #define DEGREE 4
+#define BARS 5
 
 #ifdef GNU_C
 /* A short loop that is unrolled first may not be vectorised. */
@@ -64,16 +65,6 @@ static inline uint64_t quarters(uint32_t a, uint32_t b, uint32_t c, uint32_t d)
 #endif
 }
 
-static inline void copy_lane(int16_t *__restrict out, const int16_t *lane, ptrdiff_t count)
-{
-    ptrdiff_t i = 0;
-    for (; i + 8 <= count; i += 8)
-        UNROLLED for (int k = 0; k < 8; k++)
-            out[(i + k) * BATCH] = lane[(i + k) * BATCH];
-    for (; i < count; i++)
-        out[i * BATCH] = lane[i * BATCH];
-}
-
 typedef struct {
     /* out = values, held between lower and upper: one step of inserting into sorted lists, two to a
      * slice. The twin of an odd list is cleared, so that it has no differences. */
@@ -85,9 +76,12 @@ typedef struct {
     /* out[i][lane] = rows[lane][i], for `count` rows of n. The other lanes repeat the last. */
     void (*into_lanes)(int16_t *out, const int *rows, ptrdiff_t count, ptrdiff_t n);
     /* below[a][c][lane] = how many of the points before bounds[a] have ranks[point][lane] under
-     * y_bounds[c], for a and c from 1. `width` is one more than a multiple of 4. */
+     * y_bounds[c], for a and c from 1 to `rows` and `columns`, which is a multiple of BARS. */
     void (*count_below)(int16_t *below, const int16_t *ranks, const int *points, const int *bounds,
-                        ptrdiff_t rows, const int16_t *y_bounds, ptrdiff_t width);
+                        ptrdiff_t rows, const int16_t *y_bounds, ptrdiff_t columns,
+                        ptrdiff_t width);
+    /* out[i][lane] = from[i][sources[lane]], for i < count. A negative source leaves the lane. */
+    void (*move_lanes)(int16_t *out, const int16_t *from, const int *sources, ptrdiff_t count);
     /* Adds up count^2 / points over the cells of the strips of `below` with these starts and this
      * length. sums[l][lane] gains scale times those of the inner intervals of length l + 1, and of
      * those at an end that are no longer; if `fresh`, from 0. `twins` is room for the strips. */

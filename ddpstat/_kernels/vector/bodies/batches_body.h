@@ -127,24 +127,63 @@ TARGET static void NAME(into_lanes)(
 
 TARGET static void NAME(count_below)(
     int16_t *__restrict below, const int16_t *ranks, const int *points, const int *bounds,
-    ptrdiff_t rows, const int16_t *y_bounds, ptrdiff_t width)
+    ptrdiff_t rows, const int16_t *y_bounds, ptrdiff_t columns, ptrdiff_t width)
 {
     for (int lane = 0; lane < BATCH; lane += LANES(int16_t))
-        for (ptrdiff_t c = 1; c < width; c += 4) {
-            Shorts counts[4] = {0}, bars[4];
-            UNROLLED for (int k = 0; k < 4; k++)
+        for (ptrdiff_t c = 1; c <= columns; c += BARS) {
+            Shorts counts[BARS] = {0}, bars[BARS];
+            UNROLLED for (int k = 0; k < BARS; k++)
                 bars[k] = FILL(Shorts, y_bounds[c + k]);
             for (ptrdiff_t a = 1, i = 0; a <= rows; a++) {
                 for (const ptrdiff_t end = bounds[a]; i < end; i++) {
                     const ptrdiff_t point = points[i];
                     const Shorts own = AT(const Shorts, ranks + point * BATCH + lane);
-                    UNROLLED for (int k = 0; k < 4; k++)
+                    UNROLLED for (int k = 0; k < BARS; k++)
                         counts[k] -= NAME(less)(own, bars[k]);
                 }
-                UNROLLED for (int k = 0; k < 4; k++)
+                UNROLLED for (int k = 0; k < BARS; k++)
                     AT(Shorts, below + (a * width + c + k) * BATCH + lane) = counts[k];
             }
         }
+}
+
+#if VECTOR_BYTES && defined(X86)
+/* The bytes of eight numbers that a mask names. */
+TARGET static inline Shorts NAME(picked)(const int16_t *eight, Shorts mask)
+{
+    const __m128i own = _mm_loadu_si128((const __m128i *)eight);
+#if VECTOR_BYTES == 32
+    return (Shorts)_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(own), (__m256i)mask);
+#else
+    return (Shorts)_mm_shuffle_epi8(own, (__m128i)mask);
+#endif
+}
+#endif
+
+TARGET static void NAME(move_lanes)(
+    int16_t *__restrict out, const int16_t *from, const int *sources, ptrdiff_t count)
+{
+#if VECTOR_BYTES && defined(X86)
+    /* A shuffle takes bytes from within 16, and gives 0 where its mask is negative. */
+    int16_t masks[2][BATCH];
+    for (int half = 0; half < 2; half++)
+        for (int lane = 0; lane < BATCH; lane++) {
+            const int source = sources[lane] - 8 * half;
+            masks[half][lane] = source >= 0 && source < 8 ? 0x0100 + 0x0202 * source : -1;
+        }
+    for (int lane = 0; lane < BATCH; lane += LANES(int16_t)) {
+        const Shorts low = AT(Shorts, masks[0] + lane), high = AT(Shorts, masks[1] + lane);
+        const Shorts left = (low & high) < 0;
+        for (ptrdiff_t i = 0; i < count * BATCH; i += BATCH)
+            AT(Shorts, out + i + lane) = (AT(Shorts, out + i + lane) & left) |
+                                         NAME(picked)(from + i, low) |
+                                         NAME(picked)(from + i + 8, high);
+    }
+#else
+    for (int lane = 0; lane < BATCH; lane++)
+        for (ptrdiff_t i = 0; sources[lane] >= 0 && i < count; i++)
+            out[i * BATCH + lane] = from[i * BATCH + sources[lane]];
+#endif
 }
 
 /* A slice of one[ahead] - one[0] beside two[further] - two[0]. */
@@ -322,8 +361,8 @@ FUSING static void NAME(rough_squares)(
 #include "ratios_body.h"
 
 static const BatchLoops NAME(batch_loops) = {
-    NAME(insert), NAME(add_powers), NAME(into_lanes), NAME(count_below), NAME(add_squares),
-    NAME(weigh), NAME(rough_squares), NAME(add_strips)};
+    NAME(insert), NAME(add_powers), NAME(into_lanes), NAME(count_below), NAME(move_lanes),
+    NAME(add_squares), NAME(weigh), NAME(rough_squares), NAME(add_strips)};
 
 #undef Twins
 #undef FUSING

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from nulldb._key import TableKey, nested_columns, to_json
 from nulldb._logs import exact_log, exact_logs
 from nulldb._names import file_name
-from nulldb._search import Searcher
+from nulldb._search import Leeway, Searcher
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -77,14 +77,16 @@ class Tail:
     def _logs(self) -> Floats:
         return exact_logs(self._padded[0].ravel())
 
-    def _places(self, curves: Sequence[int], scores: Floats) -> NDArray[np.intp]:
-        reached = self._searcher.count_below(tuple(curves), scores)
+    def _places(
+        self, curves: Sequence[int], scores: Floats, leeway: Leeway | None = None
+    ) -> NDArray[np.intp]:
+        reached = self._searcher.count_below(tuple(curves), scores, leeway)
         reached += np.multiply(curves, self.pvalues.shape[1] + 1)[:, None]
         return reached
 
-    def logs_at(self, curves: Sequence[int], scores: Floats) -> Floats:
+    def logs_at(self, curves: Sequence[int], scores: Floats, leeway: Leeway | None) -> Floats:
         """The logs of `at`, for a row of scores for each curve, with their tolerances added."""
-        return self._logs.take(self._places(curves, scores))
+        return self._logs.take(self._places(curves, scores, leeway))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -167,11 +169,11 @@ class Curves:
         # Above a knot lie at most all the resamples that are larger than it.
         return np.concatenate([[self.rows], self.counts - 1]) + (self.total - self.rows)
 
-    def ranks(self, curves: Sequence[int], scores: Floats) -> Floats:
+    def ranks(self, curves: Sequence[int], scores: Floats, leeway: Leeway | None = None) -> Floats:
         """The numerators of the p-values of a row of scores for each curve, rounded up."""
         tops, tolerances = self._gathered(tuple(curves))
         scores = np.subtract(np.fmin(scores, tops) if self.exact else scores, tolerances, order="C")
-        return self._ranks.take(self._searcher.count_below(tuple(curves), scores))
+        return self._ranks.take(self._searcher.count_below(tuple(curves), scores, leeway))
 
     def singles(self, columns: Sequence[int], values: Floats) -> tuple[Floats, Floats]:
         """The ranks and p-values of a row of values for each of `columns`."""
@@ -200,12 +202,18 @@ class Curves:
         return pvalues, errors
 
     def far(
-        self, tail: Tail, how: str, columns: Sequence[int], values: Floats
+        self,
+        tail: Tail,
+        how: str,
+        columns: Sequence[int],
+        values: Floats,
+        leeway: Leeway | None = None,
     ) -> tuple[Floats, Floats]:
         """`combined`, for values that are known to lie in the tail."""
         scores = values[0]
+        if len(columns) > 1 or leeway:
+            logs = tail.logs_at(columns, values + self._gathered(tuple(columns))[1], leeway)
         if len(columns) > 1:
-            logs = tail.logs_at(columns, values + self._gathered(tuple(columns))[1])
             scores = tail_score(how, logs.min(0), logs.sum(0), len(columns))
         return self._from_tail(tail, self._curve_of(how, columns), scores)
 

@@ -8,6 +8,23 @@ CELLS = 8192
 GUIDED = 200
 
 
+class Leeway:
+    """Values may truly be larger, by a share of themselves and then by an amount for their row.
+
+    A search notes in `crossed` the columns in which that could pass an entry.
+    """
+
+    crossed: NDArray[np.bool_]
+
+    def __init__(self, share: float, amounts: NDArray[np.float64]) -> None:
+        self._share, self._amounts = share, amounts[:, None]
+
+    def highest(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        highest = values * (1 + self._share)
+        highest += self._amounts
+        return highest
+
+
 class Guide:
     """Cuts the range of each row into equal cells. A value's cell leaves few entries to search."""
 
@@ -38,16 +55,22 @@ class Guide:
         cells += self._first_cells
         return cells
 
-    def count_below(self, values: NDArray[np.float64]) -> NDArray[np.intp]:
+    def count_below(
+        self, values: NDArray[np.float64], leeway: Leeway | None = None
+    ) -> NDArray[np.intp]:
         """For each row of values, the entries of that row that are smaller. Any count for NaN."""
         places = self._starts.take(self._cells(values)).astype(np.intp)
         places += self._entries.take(places) < values
         # Few values have more than one smaller entry in their cell.
-        rest = np.flatnonzero(self._entries.take(places) < values)
+        highest = leeway.highest(values) if leeway else values
+        rest = np.flatnonzero(self._entries.take(places) < highest)
         own, theirs = values.take(rest), places.take(rest)
         for step in self._steps:
             theirs += step * (self._entries[step - 1 :].take(theirs) < own)
         places.put(rest, theirs)
+        if leeway:
+            columns, passing = values.shape[1], self._entries.take(theirs) < highest.take(rest)
+            leeway.crossed = np.bincount(rest[passing] % columns, minlength=columns) > 0
         places -= self._row_starts
         return places
 
@@ -59,11 +82,16 @@ class Searcher:
         self._rows = rows
         self._guides: dict[tuple[int, ...], Guide] = {}
 
-    def count_below(self, places: tuple[int, ...], values: NDArray[np.float64]) -> NDArray[np.intp]:
+    def count_below(
+        self, places: tuple[int, ...], values: NDArray[np.float64], leeway: Leeway | None = None
+    ) -> NDArray[np.intp]:
         """For each row of values, the entries of the row at its place that are smaller."""
         if values.shape[1] < GUIDED:
             rows = map(self._rows.__getitem__, places)
-            return np.array(list(map(np.ndarray.searchsorted, rows, values)))
+            counts = np.array(list(map(np.ndarray.searchsorted, rows, values)))
+            if leeway:
+                leeway.crossed = (self.count_below(places, leeway.highest(values)) > counts).any(0)
+            return counts
         if places not in self._guides:
             self._guides[places] = Guide(self._rows[list(places)])
-        return self._guides[places].count_below(values)
+        return self._guides[places].count_below(values, leeway)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from nulldb._curves import COMBINATIONS, Curves, Floats
 from nulldb._key import TableKey
 from nulldb._names import plain_resolution
+from nulldb._search import Leeway
 from nulldb._tabulate import tabulate
 
 
@@ -299,16 +300,29 @@ class NullTable:
             self._bars[method] = bars
         return self._bars[method]
 
-    def _combined_pvalues(self, statistics: Floats, method: str) -> tuple[Floats, Any]:
+    def _combined_pvalues(
+        self, statistics: Floats, method: str, leeway: Leeway | None = None
+    ) -> tuple[Floats, Any]:
         curves, columns, values = self._curves, self._columns, self._by_column(statistics)
         in_tail, floored = ((values > bars).any(0) for bars in self._shortcuts(method))
-        pvalues = np.full(values.shape[1], self._floor(method))
+        pvalues, doubtful = np.full(values.shape[1], self._floor(method)), np.zeros_like(floored)
         near, far = np.flatnonzero(~(in_tail | floored)), np.flatnonzero(in_tail & ~floored)
         own = values.take(near, 1)
-        pvalues[near] = curves.combined(method, columns, own, curves.ranks(columns, own))[0]
+        ranks = curves.ranks(columns, own, leeway)
+        pvalues[near], from_tail = curves.combined(method, columns, own, ranks)
+        if leeway:
+            doubtful[near] = leeway.crossed | (from_tail > 0)
         if curves.tail:
-            pvalues[far] = curves.far(curves.tail, method, columns, values.take(far, 1))[0]
-        return pvalues, self._at_floor(pvalues, method)
+            pvalues[far] = curves.far(curves.tail, method, columns, values.take(far, 1), leeway)[0]
+            doubtful[far] = leeway.crossed if leeway else False
+        at_floor = self._at_floor(pvalues, method)
+        if leeway:
+            # Larger statistics never give a larger p-value. So where the two ends of their range
+            # give one p-value, all between give it too.
+            rest = np.flatnonzero(doubtful)
+            least = self._combined_pvalues(leeway.highest(values.take(rest, 1)).T, method)[0]
+            pvalues[rest[least != pvalues.take(rest)]] = np.nan
+        return pvalues, at_floor
 
     @functools.cached_property
     def _means(self) -> Floats:
@@ -339,9 +353,14 @@ def narrowed(table: NullTable, key: TableKey) -> NullTable | None:
     return table._serving(key)
 
 
-def combined_pvalues(table: NullTable, statistics: Floats, method: str) -> tuple[Floats, Any]:
-    """Only the `pvalue` and `at_floor` of `table.combine`, for statistics that are not NaN."""
-    return table._combined_pvalues(statistics, method)
+def combined_pvalues(
+    table: NullTable, statistics: Floats, method: str, leeway: Leeway | None = None
+) -> tuple[Floats, Any]:
+    """Only the `pvalue` and `at_floor` of `table.combine`, for statistics that are not NaN.
+
+    The p-value is NaN where it is not the same throughout the `leeway`.
+    """
+    return table._combined_pvalues(statistics, method, leeway)
 
 
 def floor_bars(table: NullTable, method: str) -> Floats:

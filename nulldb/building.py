@@ -4,6 +4,7 @@ from nulldb._curves import Tail
 from nulldb._files import DAY, publish, remove_old, retrying
 from nulldb._key import to_json
 from nulldb._logs import exact_exp, exact_log, logs_up_to
+from nulldb._search import Leeway
 from nulldb._sharing import how_to_share, make_folder, share_file
 from nulldb._table import combined_pvalues, floor_bars, means, narrowed
 from nulldb._tabulate import tabulate
@@ -11,6 +12,7 @@ from nulldb._tail import tabulate_tail
 
 __all__ = [
     "DAY",
+    "Leeway",
     "Tail",
     "combined_pvalues",
     "exact_exp",

@@ -99,7 +99,11 @@ def split(
         weights.append(np.full(samples[-1].shape[1], probability / particles))
         probability *= alive.mean()
         parents = np.resize(rng.permutation(np.flatnonzero(alive)), particles)
-        rows, values, errors = rows.take(parents, 0), values.take(parents, 1), errors.take(parents, 1)
+        rows, values, errors = (
+            rows.take(parents, 0),
+            values.take(parents, 1),
+            errors.take(parents, 1),
+        )
         step, used = _stir(statistic, rows, values, errors, bars, step, rng)
         spent += used
     _refine(statistic, rows, values, errors, np.ones(particles, bool))
@@ -178,5 +182,5 @@ def _above(
         return np.asarray((excess > 0).any(0))
     above = np.asarray((excess > errors.T).any(0))
     if (unsure := ~above & (excess > -errors.T).any(0)).any():
-        above[unsure] = (statistic.evaluate(rows[unsure]).T > bars).any(0)
+        above[unsure] = (bars < statistic.evaluate(rows[unsure]).T).any(0)
     return above

@@ -76,6 +76,8 @@ class Strongest:
 def _by_variable(variables: Ints) -> tuple[Ints, Ints]:
     """Their stable order, and in it each one's place among its equals."""
     # The narrowest type lets NumPy sort by radix.
-    order = np.argsort(variables.astype(np.min_scalar_type(variables.max(initial=0))), kind="stable")
+    order = np.argsort(
+        variables.astype(np.min_scalar_type(variables.max(initial=0))), kind="stable"
+    )
     counts = np.bincount(variables)
     return order, np.arange(len(order)) - np.repeat(counts.cumsum() - counts, counts)

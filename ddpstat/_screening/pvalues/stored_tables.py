@@ -29,7 +29,7 @@ from ddpstat._screening.tiles.pair_arrangements import PairArrangements
 from ddpstat._statistics import Sample, Statistic, resolve
 from ddpstat._statistics.options import TooFewPointsError
 from nulldb import NullTable
-from nulldb.building import floor_bars
+from nulldb.building import Leeway, combined_pvalues, floor_bars
 
 LOOK_UP_ROWS = 1 << 15
 
@@ -176,17 +176,12 @@ class StoredTables(PValueMethod):
     def _certain_pvalues(self, batch: Evaluated, values: Floats) -> tuple[Floats, Mask]:
         """Also whether each is at the floor. NaN where rough values leave the p-value in doubt."""
         statistic, table = self._statistics[batch.scheme], self._tables[batch.scheme]
-        combine, error = self._settings.options.combine, batch.error
+        combine, error, rounding = self._settings.options.combine, batch.error, statistic.tolerances
         if not error:
             return statistic.pvalues(table, values, combine)
-        # Larger statistics never give a larger p-value. So where the two ends of the range of
-        # rough values give one p-value, the true values give it too.
-        rounding = statistic.tolerances
-        pvalues, at_floor = statistic.pvalues(table, values * (1 - error) - rounding, combine)
-        rest = np.flatnonzero(~at_floor)
-        highest = values.T.take(rest, 1).T * (1 + error) + rounding
-        pvalues[rest[statistic.pvalues(table, highest, combine)[0] != pvalues.take(rest)]] = np.nan
-        return pvalues, at_floor
+        # The search takes off the tolerances too, and they are wide enough for its own rounding.
+        leeway = Leeway(2 * error / (1 - error), 3 * rounding)
+        return combined_pvalues(table, values * (1 - error) - rounding, combine, leeway)
 
     def _looked_up(self, batch: Evaluated) -> Array:
         statistic, table = self._statistics[batch.scheme], self._tables[batch.scheme]

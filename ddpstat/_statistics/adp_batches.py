@@ -126,7 +126,7 @@ class OnAtoms:
 
     ERROR = 0.0  # beyond rounding, relative to the value
     _kernel: Callable[..., Any]
-    _constant: Floats | float = 0.0
+    _constant: Floats | None = None
 
     def of_arrangements(self, arrangements: Ints) -> Floats:
         return self._finished(self._own().of_arrangements(arrangements, stop_flag()))
@@ -146,7 +146,7 @@ class OnAtoms:
 
     def _finished(self, sums: Floats) -> Floats:
         check_stop()
-        return np.add(sums.T, self._constant, out=sums.T)
+        return sums.T if self._constant is None else np.add(sums.T, self._constant, out=sums.T)
 
 
 class RoughSquares(OnAtoms):

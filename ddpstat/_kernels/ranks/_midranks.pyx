@@ -29,6 +29,13 @@ cdef void centre(
         stop = start + 1
         while stop < n and levels[order[stop]] == levels[order[start]]:
             stop += 1
+        if stop == start + 1:
+            row, start = order[start], stop
+            s = strata[row]
+            if others[row] >= 0 and s >= 0:
+                out[row] = centred_rank(seen[s], seen[s] + 1, total[s])
+                seen[s] += 1
+            continue
         for i in range(start, stop):
             row = order[i]
             if others[row] >= 0 and strata[row] >= 0:

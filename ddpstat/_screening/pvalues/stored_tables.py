@@ -181,7 +181,9 @@ class StoredTables(PValueMethod):
             return statistic.pvalues(table, values, combine)
         # The search takes off the tolerances too, and they are wide enough for its own rounding.
         leeway = Leeway(2 * error / (1 - error), 3 * rounding)
-        return combined_pvalues(table, values * (1 - error) - rounding, combine, leeway)
+        lowest = values * (1 - error)
+        lowest -= rounding
+        return combined_pvalues(table, lowest, combine, leeway)
 
     def _looked_up(self, batch: Evaluated) -> Array:
         statistic, table = self._statistics[batch.scheme], self._tables[batch.scheme]

@@ -90,7 +90,8 @@ class Searcher:
             rows = map(self._rows.__getitem__, places)
             counts = np.array(list(map(np.ndarray.searchsorted, rows, values)))
             if leeway:
-                leeway.crossed = (self.count_below(places, leeway.highest(values)) > counts).any(0)
+                passing = self.count_below(places, leeway.highest(values)) > counts
+                leeway.crossed = np.asarray(passing.any(0))
             return counts
         if places not in self._guides:
             self._guides[places] = Guide(self._rows[list(places)])

@@ -77,10 +77,9 @@ def split(
     rng, tolerances = np.random.Generator(bits), statistic.tolerances[:, None]
     to_surprise, to_bars = [_Line(each, SURPRISES) for each in scale], _Line(SURPRISES, scale)
 
-    def median_bars(values: Floats) -> Floats:
+    def median_bars(surprises: list[Floats]) -> Floats:
         """At the median, over the particles, of each one's largest surprise."""
-        largest = np.max([line(each) for line, each in zip(to_surprise, values, strict=True)], 0)
-        return to_bars(np.sort(largest)[particles // 2 - 1, None])
+        return to_bars(np.sort(np.max(surprises, 0))[particles // 2 - 1, None])
 
     rows = _shuffled(statistic, particles, bits)
     values = statistic.evaluate(rows).T.copy()
@@ -89,9 +88,14 @@ def split(
     while probability > min_pvalue:
         # Only the particles that may be dropped enter the table, and need their true values.
         if errors.any():
-            bars = median_bars(values + errors) + 2 * tolerances
+            highest = [
+                np.interp(*each, SURPRISES) for each in zip(values + errors, scale, strict=True)
+            ]
+            bars = median_bars(highest) + 2 * tolerances
             _refine(statistic, rows, values, errors, np.all(values - errors <= bars, 0))
-        bars = median_bars(values) + tolerances
+        bars = (
+            median_bars([line(x) for line, x in zip(to_surprise, values, strict=True)]) + tolerances
+        )
         alive = (values > bars).any(0)
         if not alive.any():
             break

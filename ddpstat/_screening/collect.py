@@ -69,7 +69,8 @@ class Keeper(abc.ABC):
     ) -> Mask:
         """False for tests that will not be kept, whatever their p-values.
 
-        Each strength lies between `least` and `most`. Any thread may ask, once for each test.
+        Each strength lies between `least` and `most`. Any thread may ask, but a test may have a
+        `least` above minus infinity only once.
         """
         return self._has_little(trend)
 
@@ -186,6 +187,39 @@ def keeper(question: Question, settings: Settings) -> Iterator[Keeper]:
     else:
         with tempfile.SpooledTemporaryFile(1 << 22) as file:
             yield Filtered(question, settings, file)
+
+
+class Candidates:
+    """Holds back the candidates, since most are beaten before their true values are needed."""
+
+    def __init__(
+        self, keeper: Keeper, most: int, complete: Callable[[list[Array]], Iterable[Array]]
+    ) -> None:
+        self._keeper, self._most, self._complete = keeper, most, complete
+        self._parts: list[Array] = []
+
+    def sift(self, rows: Array) -> Array:
+        """Returns the other rows."""
+        if not (waiting := rows["others"] < 0).any():
+            return rows
+        self._parts.append(rows.compress(waiting))
+        if sum(map(len, self._parts)) > 2 * self._most:
+            self.settle(self._most)
+        return rows.compress(~waiting)
+
+    def settle(self, held: int = 0) -> None:
+        """Drop those that are beaten. If over `held` remain, the keeper gets their whole rows."""
+        if not self._parts:
+            return
+        rows = np.concatenate(self._parts)
+        names, unknown = (rows["first"], rows["second"]), np.full(len(rows), -np.inf)
+        rows = rows.compress(
+            self._keeper.may_keep(*names, rows["trend"], unknown, rows["strength"])
+        )
+        self._parts = [rows] if len(rows) <= held else []
+        if not self._parts:
+            for whole in self._complete(np.array_split(rows, len(rows) // 8192 + 1)):
+                self._keeper.add(whole)
 
 
 class AtFloor:

@@ -18,7 +18,7 @@ class _Tally:
     """How often each p-value occurs. Additions wait until they repay a sort."""
 
     def __init__(self) -> None:
-        self._parts = [(np.empty(0), np.empty(0, np.int64))]
+        self._parts: list[tuple[Floats, Ints]] = [(np.empty(0), np.empty(0, np.int64))]
         self._waiting, self.total = 0, 0
 
     def add(self, pvalues: Floats, times: Ints) -> None:

@@ -49,10 +49,14 @@ def screen(
         # Every test gets a p-value. Those at the floor are held back if they may go deeper.
         counts, skipped = PValueCounts(settings.correction, question.families), Counter[int]()
         at_floor = collect.AtFloor(question, settings.row_type, method.goes_deeper)
+        most = (settings.top or 0) * sum(matrix.count for matrix in question.matrices)
+        complete = functools.partial(runner.map_here, method.completed)
+        candidates = collect.Candidates(kept, 2 * most, complete)
         for rows in run_round("screen", method.tiles(), question.count - len(question.untested[0])):
             skipped.update(rows["reason"][rows["reason"] > 0].tolist())
             counts.add(rows["pvalue"], rows["second"], collect.tests_of(rows))
-            kept.add(at_floor.sift(rows))
+            kept.add(at_floor.sift(candidates.sift(rows)))
+        candidates.settle()
         floored = method.settle(at_floor.held(), counts, run_round)
         kept.add(floored)
         kept.add(collect.skipped(settings.row_type, *question.untested, 0, collect.Reason.NONE))

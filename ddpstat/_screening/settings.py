@@ -60,7 +60,11 @@ class Settings:
 
     @property
     def row_type(self) -> np.dtype[Any]:
-        """A row that is only counted also stands for `others` that have its p-value."""
+        """A row that is only counted also stands for `others` that have its p-value.
+
+        With `others` of -1 it is a candidate: its test is counted by another row, and its strength
+        is only the most that it can be.
+        """
         counts = [(name, "<i4") for name in ("first", "second", "n", "table", "others")]
         m_best = ("m_best", "<i4", (2,) if self.options.rectangular else ())
         numbers = [(name, "<f8") for name in NUMBERS]

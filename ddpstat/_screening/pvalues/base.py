@@ -32,6 +32,10 @@ class PValueMethod(abc.ABC):
         """`rows`. Those that will not be kept need only be counted: see `Settings.row_type`."""
         return self.rows(evaluated)
 
+    def completed(self, candidates: Array) -> Array:
+        """The whole rows of candidates, for a method whose `sparing_rows` gives any."""
+        raise NotImplementedError
+
     @abc.abstractmethod
     def settle(self, at_floor: Array, counted: PValueCounts, run: RunRound) -> Array:
         """The final form of the rows at the floor, which `counted` is kept in step with."""

@@ -12,7 +12,7 @@ from ddpstat._inference.pvalues import look_up, strengths
 from ddpstat._inference.results import options_of, sizes_of
 from ddpstat._nulls.request import build_command
 from ddpstat._runtime.parallel import Runner, check_stop
-from ddpstat._runtime.types import Array, Floats, Mask
+from ddpstat._runtime.types import Array, Floats, Ints, Mask
 from ddpstat._schemes import Scheme
 from ddpstat._screening import collect, remarks
 from ddpstat._screening.pvalues import table_depth
@@ -157,33 +157,56 @@ class StoredTables(PValueMethod):
 
     def _sparing(self, batch: Evaluated, may_keep: collect.MayKeep) -> Array:
         """Only the tests that may be kept get rows of their own. The others are counted."""
-        first, second, scheme, values, trend, _, refined, _ = batch
-        pvalues, at_floor = np.empty(len(first)), np.empty(len(first), bool)
-        for part in _parts(len(first)):
-            pvalues[part], at_floor[part] = self._certain_pvalues(batch, values[part])
-        wanted = np.isnan(pvalues) | may_keep(first, second, trend, *self._strength_range(batch))
-        own = np.flatnonzero(wanted)
-        true = refined(own) if refined else values[own]
-        kept = self._looked_up(Evaluated(first[own], second[own], scheme, true, trend[own]))
-        distinct, times = np.unique(pvalues[~wanted], return_counts=True)
+        first, second, scheme, values, trend, error, _ = batch
+        least, most = self._strength_range(batch)
+        wanted = may_keep(first, second, trend, least, most)
+        own = Evaluated(first[wanted], second[wanted], scheme, values[wanted], trend[wanted])
+        pvalues, at_floor = self._pvalues(batch)
+        if error:
+            kept = self._named(own)
+            kept["others"], kept["pvalue"], kept["strength"] = -1, np.nan, most[wanted]
+        else:
+            kept = self._looked_up(own)
+        distinct, times = np.unique(pvalues if error else pvalues[~wanted], return_counts=True)
         # With no trend or strength, no keeper takes these rows. All pairs are of one family.
         names, nothing = np.zeros(len(distinct), int), np.full(len(distinct), np.nan)
         counted = self._named(Evaluated(names, names, scheme, nothing, nothing))
         counted["pvalue"], counted["others"], counted["strength"] = distinct, times - 1, nothing
-        counted["at_floor"] = distinct == pvalues[at_floor.argmax()] if at_floor.any() else False
+        counted["at_floor"] = at_floor.any() & (distinct <= pvalues[at_floor.argmax()])
         return np.concatenate([kept, counted])
 
-    def _certain_pvalues(self, batch: Evaluated, values: Floats) -> tuple[Floats, Mask]:
-        """Also whether each is at the floor. NaN where rough values leave the p-value in doubt."""
+    def _pvalues(self, batch: Evaluated) -> tuple[Floats, Mask]:
+        """Those of the true values, and whether each is at the floor."""
         statistic, table = self._statistics[batch.scheme], self._tables[batch.scheme]
         combine, error, rounding = self._settings.options.combine, batch.error, statistic.tolerances
-        if not error:
-            return statistic.pvalues(table, values, combine)
+        pvalues, at_floor = np.empty(len(batch.first)), np.empty(len(batch.first), bool)
         # The search takes off the tolerances too, and they are wide enough for its own rounding.
         leeway = Leeway(2 * error / (1 - error), 3 * rounding)
-        lowest = values * (1 - error)
-        lowest -= rounding
-        return combined_pvalues(table, lowest, combine, leeway)
+        for part in _parts(len(pvalues)):
+            if error:
+                lowest = batch.values[part] * (1 - error)
+                lowest -= rounding
+                pvalues[part], at_floor[part] = combined_pvalues(table, lowest, combine, leeway)
+            else:
+                pvalues[part], at_floor[part] = statistic.pvalues(
+                    table, batch.values[part], combine
+                )
+        if len(unsure := np.flatnonzero(np.isnan(pvalues))):
+            true = self._true_values(batch.first[unsure], batch.second[unsure])
+            pvalues[unsure], at_floor[unsure] = statistic.pvalues(table, true, combine)
+        return pvalues, at_floor
+
+    def _true_values(self, first: Ints, second: Ints) -> Floats:
+        """Only pairs with nothing missing have rough values."""
+        source = cast(PairArrangements, self._source)
+        return source.true_values(self._statistics[self._whole[0]], first, second)
+
+    def completed(self, candidates: Array) -> Array:
+        first, second = candidates["first"], candidates["second"]
+        values = self._true_values(first, second)
+        return self._looked_up(
+            Evaluated(first, second, self._whole[0], values, candidates["trend"])
+        )
 
     def _looked_up(self, batch: Evaluated) -> Array:
         statistic, table = self._statistics[batch.scheme], self._tables[batch.scheme]

@@ -24,9 +24,7 @@ class Evaluated(NamedTuple):
     scheme: Scheme
     values: Floats
     trend: Floats
-    # If the values are rough: their relative error, and a way to the true values of some tests.
-    error: float = 0.0
-    refined: Callable[[Ints], Floats] | None = None
+    error: float = 0.0  # if the values are rough, relative to them
     # If sizes were left at 0 where the last was enough: the most that each can be, over the last.
     shares: Floats | None = None
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -99,24 +98,27 @@ class PairArrangements(ArrangementTiles):
                 statistics=statistics,
             )
 
+    def true_values(self, statistic: Statistic, first: Ints, second: Ints) -> Floats:
+        """What these pairs, which have nothing missing, get in a screen with no rough values."""
+        route = statistic.route_for_pairs(rough=False)
+        # The process that asks may have no such route, though the one that ran the tile had.
+        evaluate = route.of_arrangements if route else statistic.evaluate
+        values, step = [np.empty((0, len(statistic.sizes)))], (1 << 21) // statistic.n + 1
+        for start in range(0, len(first), step):
+            (x, i), (y, j) = (
+                np.unique(each[start : start + step], return_inverse=True)
+                for each in (first, second)
+            )
+            places = i.astype(np.int64), j.astype(np.int64)
+            values.append(evaluate(_arrange.of_pairs(self._x[x], self._y[y], *places)[0]))
+        return np.concatenate(values)
+
 
 def _shared_rows(x: Ints, y: Ints, strata: Ints) -> Ints:
     """[i, j, s]: the rows of stratum s that variables i and j both have."""
     in_x, in_y = (1.0 * (ranked[:, 1] >= 0) for ranked in (x, y))
     each = [in_x[:, strata == s] @ in_y[:, strata == s].T for s in range(strata.max() + 1)]
     return np.stack(each, -1).astype(int)
-
-
-def _refined(
-    statistic: Statistic, x: Ints, y: Ints, first: Ints, second: Ints, tests: Ints
-) -> Floats:
-    """The values that these tests have in a screen that takes no rough ones."""
-    route = statistic.route_for_pairs(rough=False)
-    # The process that asks may have no such route, though the one that ran the tile had.
-    evaluate = route.of_arrangements if route else statistic.evaluate
-    parts = np.array_split(tests, len(tests) * statistic.n // (1 << 22) + 1)
-    pairs = ((first[part].astype(np.int64), second[part].astype(np.int64)) for part in parts)
-    return np.concatenate([evaluate(_arrange.of_pairs(x, y, *each)[0]) for each in pairs])
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -177,9 +179,8 @@ class PairTile:
             route = statistic.route_for_pairs(rough=False)
             return Evaluated(*names, route.of_pairs(orders, ranks, self.diagonal), trend)
         values = route.settled_above(self.enough).of_pairs(orders, ranks, self.diagonal)
-        refined = functools.partial(_refined, statistic, self.x, self.y, first, second)
         shares = route.shares if self.enough < math.inf else None
-        return Evaluated(*names, values, trend, route.ERROR, refined, shares)
+        return Evaluated(*names, values, trend, route.ERROR, shares)
 
     def _trends(self, wanted: Ints) -> Floats:
         """[i, j]: Spearman's rho, or NaN where a variable is constant on the shared rows."""

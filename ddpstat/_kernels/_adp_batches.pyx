@@ -438,7 +438,7 @@ cdef class Ratios(_OnAtoms):
         self.x_weights, self.y_weights = x_weights, y_weights
         self.by_kind, self.weighted = zeros(2 * up, BATCH), zeros(len(x_weights), BATCH)
         self.at_ends = zeros(2 * up, BATCH)
-        self.room = zeros((3 * LINES + 8) * (up + 1), BATCH // 4).view(np.uint16)
+        self.room = zeros((3 * LINES + 1) * (up + 1), BATCH // 4).view(np.uint16)
 
     cdef void score(self, const unsigned char* stop) noexcept nogil:
         cdef Py_ssize_t across = self.x_bounds.shape[0] - 1, up = self.terms.up, kind, length, i

@@ -85,7 +85,7 @@ class Recipe:
 
     @property
     def _shuffle_seconds(self) -> float:
-        return self.statistic.seconds + 1e-8 * self.statistic.n + 2e-7 * len(self.statistic.sizes)
+        return self.route.seconds + 1e-8 * self.statistic.n + 2e-7 * len(self.statistic.sizes)
 
     @property
     def seconds(self) -> float:

@@ -10,7 +10,6 @@ from ddpstat._kernels.vector import _simd
 from ddpstat._runtime.parallel import check_stop, stop_flag
 from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._statistics import adp_batches
-from ddpstat._statistics.axis import Axis
 from ddpstat._statistics.base import Cuts, Statistic
 from ddpstat._statistics.logs import difference, k_log_k
 from ddpstat._statistics.options import Options, Sample, default_independence_size
@@ -280,35 +279,31 @@ class PearsonOverAtoms(Adp):
     def finish(self, total: Floats) -> Floats:
         return total - 1
 
-    @property
-    def _padded_points(self) -> int:
-        """What `FoldedPearson` adds up: as many points for each y atom as the fullest has."""
-        return int(np.diff(self._bounds[1]).max()) * self.axes[1].atoms
-
-    @cached_property
-    def _folds(self) -> bool:
-        few_points = 2 * self._padded_points <= self._cells
-        return few_points and min(axis.atoms for axis in self.axes) >= 24 and not self.sizes[0][1:]
+    # The ids of deep tables depend on which of these two routes is taken.
 
     @cached_property
     def _squares(self) -> adp_batches.Squares | None:
         # Squares cost A^4 for all sizes together. Products cost A^3 for each, or N A if folded.
         pays = self._cells < 3 * len(self._m) * sum(axis.atoms for axis in self.axes)
-        if self._folds:
-            pays &= self._cells * self.axes[1].atoms < 9 * len(self._m) * self._padded_points
+        if adp_batches.Folded.pays(self.axes, self.sizes):
+            pays &= self._cells < 9 * len(self._m) * adp_batches.widest_atom(self.axes[1:])
         if not (pays and adp_batches.Squares.fits(self.axes)):
             return None
         return adp_batches.Squares(self.axes, self._m, self._pairs)
 
     @cached_property
+    def _quick(self) -> adp_batches.Squares | adp_batches.Folded | None:
+        if self._squares or not adp_batches.Folded.pays(self.axes, self.sizes):
+            return self._squares
+        return adp_batches.Folded(self.axes, self._m, self._pairs)
+
+    @cached_property
     def reordered(self) -> Statistic | None:
-        # The ids of deep tables depend on this choice.
-        route = PearsonBySquares if self._squares else FoldedPearson if self._folds else None
-        return route(**self.__getstate__()) if route else None
+        return ReorderedPearson(**self.__getstate__()) if self._quick else None
 
     @property
     def quick_seconds(self) -> float:
-        return self.seconds / 8 if self._squares else self.seconds / 4
+        return self.seconds / 8 if self._quick else self.seconds / 4
 
     @cached_property
     def _rough_squares(self) -> adp_batches.RoughSquares | None:
@@ -322,9 +317,9 @@ class PearsonOverAtoms(Adp):
         return self._rough_squares if rough else self._squares
 
     def evaluate_observed(self, arrangements: Ints) -> Floats:
-        if self._squares and not adp_batches.pay_for(len(arrangements)):
+        if self._quick is None or (self._squares and not adp_batches.pay_for(len(arrangements))):
             return self.evaluate(arrangements)
-        return (self.reordered or self).evaluate(arrangements)
+        return self._quick.of_arrangements(arrangements)
 
     def evaluate_roughly(self, arrangements: Ints) -> tuple[Floats, Floats | None]:
         if (route := self.route_for_pairs(rough=True)) is None:
@@ -333,32 +328,14 @@ class PearsonOverAtoms(Adp):
         return values, route.ERROR * values + self.tolerances
 
 
-class PearsonBySquares(PearsonOverAtoms):
-    """The `reordered` form of a statistic on few atoms, or with many sizes."""
+class ReorderedPearson(PearsonOverAtoms):
+    @property
+    def seconds(self) -> float:
+        return super().seconds / 8
 
     def evaluate(self, arrangements: Ints) -> Floats:
-        assert self._squares
-        return self._squares.of_arrangements(arrangements)
-
-
-class FoldedPearson(PearsonOverAtoms):
-    """The `reordered` form of a statistic on many atoms with few points."""
-
-    @cached_property
-    def _kernels(self) -> tuple[Floats, Floats]:
-        def in_blocks(axis: Axis) -> Floats:
-            width = _simd.padded(axis.atoms)
-            kernels = np.zeros((len(self._m), width + 1, width))
-            kernels[:, : axis.atoms, : axis.atoms] = [axis.pearson_kernel(m) for m in self._m]
-            blocks = kernels.reshape(len(self._m), width + 1, -1, _simd.padded(1))
-            return _simd.blocked(blocks.swapaxes(1, 2))
-
-        kernels = {axis: in_blocks(axis) for axis in set(self.axes)}
-        return kernels[self.axes[0]], kernels[self.axes[1]]
-
-    def partial(self, arrangements: Ints, stop: Flag, part: int, parts: int) -> Floats:
-        layout = *self._bounds, *self._kernels, self._pairs
-        return _adp_products.folded_sum(arrangements, *layout, stop)
+        assert self._quick is not None
+        return self._quick.of_arrangements(arrangements)
 
 
 class Maximum(Adp):

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddpstat._kernels import _adp_batches
+from ddpstat._kernels import _adp_batches, _adp_products
+from ddpstat._kernels.vector import _simd
 from ddpstat._runtime.parallel import check_stop, stop_flag
 from ddpstat._runtime.types import Flag, Floats, Ints, Size
 from ddpstat._statistics.axis import Axis
@@ -86,12 +87,12 @@ class Ratios:
     @staticmethod
     def fits(axes: Sequence[Axis], any_order: bool) -> bool:
         """The places in the table of sums must fit 16 bits."""
-        steps = 2 * _widest_atom(axes) + 1
+        steps = 2 * widest_atom(axes) + 1
         terms = (1 + steps + any_order * steps**2) * (axes[0].n + 1)
         return min(axis.atoms for axis in axes) >= 8 and terms <= 1 << 16
 
     def __init__(self, axes: Sequence[Axis], m: Sequence[int], pairs: Ints, f: Floats) -> None:
-        reach = _widest_atom(axes)
+        reach = widest_atom(axes)
         shifted = np.lib.stride_tricks.sliding_window_view(np.pad(f, reach), len(f))
         table = np.vstack([f, f + shifted])
         if self.fits(axes, any_order=True):
@@ -117,8 +118,34 @@ def _folded(shares: Floats) -> Floats:
     return np.ascontiguousarray(np.column_stack([shares[:, atoms + 1 : -1], shares[:, atoms - 1]]))
 
 
-def _widest_atom(axes: Sequence[Axis]) -> int:
+def widest_atom(axes: Sequence[Axis]) -> int:
     return int(max(np.diff(axis.bounds).max() for axis in axes))
+
+
+class Folded:
+    """The Pearson statistic on many atoms with few points, from half of its symmetric terms."""
+
+    @staticmethod
+    def pays(axes: Sequence[Axis], sizes: Sequence[Size]) -> bool:
+        # Every y atom costs as much as the widest. Rectangular sizes can share other products.
+        few_points = 2 * widest_atom(axes[1:]) <= axes[0].atoms
+        return few_points and min(axis.atoms for axis in axes) >= 24 and len(sizes[0]) == 1
+
+    def __init__(self, axes: Sequence[Axis], m: Sequence[int], pairs: Ints) -> None:
+        def in_blocks(axis: Axis) -> Floats:
+            width = _simd.padded(axis.atoms)
+            kernels = np.zeros((len(m), width + 1, width))
+            kernels[:, : axis.atoms, : axis.atoms] = [axis.pearson_kernel(size) for size in m]
+            blocks = kernels.reshape(len(m), width + 1, -1, _simd.padded(1))
+            return _simd.blocked(blocks.swapaxes(1, 2))
+
+        (x, y), kernels = axes, {axis: in_blocks(axis) for axis in set(axes)}
+        self._plan = x.bounds, y.bounds, kernels[x], kernels[y], pairs
+
+    def of_arrangements(self, arrangements: Ints) -> Floats:
+        sums = _adp_products.folded_sum(arrangements, *self._plan, stop_flag())
+        check_stop()
+        return sums - 1
 
 
 class OnAtoms:

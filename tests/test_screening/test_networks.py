@@ -12,7 +12,8 @@ from numpy.testing import assert_array_equal
 
 from ddpstat import CostWarning, ResolutionWarning, screen_groups, screen_pairs
 from ddpstat._kernels._adp_batches import has_lanes
-from ddpstat._screening.collect import Top
+from ddpstat._screening.collect import Candidates, Top
+from ddpstat._screening.tiles.pair_arrangements import PairArrangements
 from ddpstat._statistics.adp_batches import RoughSquares
 from ddpstat.tools import screen as command
 
@@ -234,5 +235,48 @@ def test_strengths_lie_in_the_ranges_by_which_pairs_are_dropped(rng, monkeypatch
     pd.testing.assert_frame_equal(found, filtered(every.to_frame(), top=2), check_exact=True)
     first, second, _, least, most = map(np.concatenate, zip(*ranges, strict=True))
     true = every.to_sparse().toarray()[first, second]
-    assert len(true) == len(every) and ((least <= true) & (true <= most)).all()
-    assert (true > least + 0.005).any() == has_lanes()
+    # A candidate is asked about again, with no least strength.
+    noted = np.isfinite(least)
+    assert noted.sum() == len(every) and ((least <= true) & (true <= most)).all()
+    assert (true > least + 0.005)[noted].any() == has_lanes()
+
+
+def test_few_of_the_candidates_need_their_true_values(rng, small_tiles, monkeypatch):
+    def watched(self, statistic, first, second):
+        asked.append(len(first))
+        return true_values(self, statistic, first, second)
+
+    asked, true_values = [], PairArrangements.true_values
+    monkeypatch.setattr(PairArrangements, "true_values", watched)
+    found = screen_pairs(rng.normal(size=(60, 300)), top=3, workers=1, **FAST | {"atoms": 8})
+    assert (len(found) <= sum(asked) < 1.2 * len(found)) == has_lanes()
+
+
+def test_candidates_that_tie_do_not_pile_up(rng, small_tiles, monkeypatch):
+    def watched(self, rows):
+        others = sift(self, rows)
+        held.append(sum(map(len, self._parts)))
+        return others
+
+    held, sift = [], Candidates.sift
+    monkeypatch.setattr(Candidates, "sift", watched)
+    X = np.tile(rng.normal(size=(40, 2)), 100)
+    found = screen_pairs(X, top=2, **FAST).to_frame()
+    expected = filtered(screen_pairs(X, **FAST).to_frame(), top=2)
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+    # Each of 9,900 pairs of copies is as strong as any other.
+    assert max(held) <= 4 * 2 * 200 and (max(held) > 0) == has_lanes()
+
+
+@pytest.mark.parametrize("selection", [{"top": 2}, {"top": 200}, {"max_trend": 0.01}])
+def test_the_bar_counts_each_test_once_whether_or_not_it_has_a_row(selection, rng, capsys):
+    screen_pairs(expression(rng, 100)[:, :45], progress=True, **FAST, **selection)
+    screen_pairs(expression(rng, 100), progress=True, **FAST, **selection)
+    shown = capsys.readouterr().err
+    assert "990/990" in shown and "4.95k/4.95k" in shown
+
+
+def test_a_checkpoint_holds_no_row_for_a_pair_that_is_only_counted(rng, tmp_path):
+    X = rng.normal(size=(40, 400))
+    found = screen_pairs(X, top=2, checkpoint=tmp_path, **FAST)
+    assert sum(tile.stat().st_size for tile in tmp_path.glob("*.rows")) < 8 * found.n_tests

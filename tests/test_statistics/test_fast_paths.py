@@ -94,6 +94,27 @@ def test_tables_of_sums_and_sparse_products_equal_the_plain_sum(n, atoms, score,
         assert_allclose(route(rows)[-1], expected, rtol=1e-11, atol=1e-12)
 
 
+@pytest.mark.parametrize(("n", "atoms"), [(25, 24), (60, 25), (100, 31), (288, 24)])
+def test_folded_products_equal_the_plain_sum(n, atoms, every_path):
+    statistic = made((n,), m=[2, 3, atoms], atoms=atoms, score="pearson")
+    assert isinstance(statistic._quick, adp_batches.Folded)
+    rows = batch(statistic, 35)
+    for route in (statistic.reordered.evaluate, statistic.evaluate_observed):
+        for row in (0, 34):
+            expected = [plain_adp(tuple(rows[row]), (m, m), "pearson", atoms) for m in statistic.m]
+            assert_allclose(route(rows)[row], expected, rtol=1e-11, atol=1e-12)
+
+
+@pytest.mark.parametrize("cuts", [(1, 1), (7, 8), (26, 43), (43, 26)])
+def test_folded_products_on_unequal_blocks(cuts, every_path, rng):
+    blocks = tuple(tuple(np.sort(rng.permutation(89)[:k] + 1).tolist()) for k in cuts)
+    m_max = min(*cuts, 4) + 1
+    statistic = made((90,), blocks, ties="keep", score="pearson", m_max=m_max, rectangular=True)
+    rows = batch(statistic, 70)
+    found = adp_batches.Folded(statistic.axes, statistic._m, statistic._pairs).of_arrangements(rows)
+    assert_well_within_the_tolerance(found, statistic.evaluate(rows), statistic)
+
+
 def largest(fits):
     return next(n for n in itertools.count(8) if not fits(n + 1))
 
@@ -108,6 +129,7 @@ QUICK = [
     ((500,), {"atoms": 16, "corrected": True}),
     ((1500,), {}),
     ((301,), {"score": "pearson"}),
+    ((900,), {"score": "pearson", "atoms": 130}),
     ((2000,), {"score": "pearson"}),
     ((18_000,), {"score": "pearson"}),
     ((32_767,), {"score": "pearson", "atoms": 3}),

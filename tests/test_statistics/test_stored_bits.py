@@ -1,6 +1,7 @@
 """A null table's id and file name hash its values, so the kernels must keep every bit.
 
-The digests are of what version 1.0.0 gives for the first 19 arrangements of seed 0.
+The digests are of what version 1.0.0 gives for the first 19 arrangements of seed 0, and for the
+order of additions in deep tables, of what version 1.2.0 gives.
 """
 
 import hashlib
@@ -53,3 +54,20 @@ def test_logarithms_have_the_bits_of_version_1():
 def test_replicates_have_the_bits_of_version_1(sample, options, expected, every_path):
     statistic = resolve(Options(**options), Sample(plain.scheme_of(sample)))
     assert digest(statistic.evaluate(statistic.scheme.sampled(0, 0, 19))) == expected
+
+
+@pytest.mark.parametrize(
+    ("n", "options", "expected"),
+    [
+        (266, {}, "be00eb951a3e"),
+        (150, {"atoms": 27, "m_max": 5}, "07ca651439ae"),
+        (266, {"atoms": 16, "m_max": 8}, "f8e08edf47a6"),
+        (2000, {}, "488f3b0812e6"),
+        (90, {"atoms": 9, "m_max": 4, "rectangular": True}, "36a6f30b53c2"),
+    ],
+)
+def test_deep_replicates_have_their_bits_together_and_alone(n, options, expected, every_path):
+    statistic = resolve(Options(score="pearson", **options), Sample(plain.scheme_of((n,))))
+    rows, evaluate = statistic.scheme.sampled(0, 0, 19), statistic.reordered.evaluate
+    assert digest(evaluate(rows)) == expected
+    assert digest(np.vstack([evaluate(row[None]) for row in rows])) == expected

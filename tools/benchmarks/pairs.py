@@ -13,7 +13,7 @@ from tools.benchmarks.scale import HEADER, SIMULATED
 from tools.measure import SHARED_DATA, in_a_process, in_units, print_table, rounded
 
 EXPRESSION = SHARED_DATA / "bsubtilis_expression.csv.gz"
-ROUNDS, GENES, FEW_GENES = 3, 4218, 300
+ROUNDS, GENES, FEW_GENES = 5, 4218, 300
 FAST = 'score="pearson", atoms=16, m_max=8, top=20'
 BESIDE_RELEASE_2 = {
     '`score="pearson"`': 'score="pearson"',

@@ -99,7 +99,7 @@ typedef struct {
                           ptrdiff_t side, float *room);
     /* sums[kind][lane] += f over the cells of `count` strips of `below` that have this length and
      * start `step` apart. The kinds are the lengths at an end, then the inner ones, `up` of each.
-     * `room` holds 3 LINES + 8 lines. With `any_order`, more than two must lie side by side.
+     * `room` holds 3 LINES + 1 lines. With `any_order`, more than two must lie side by side.
      * Without, the sums have the bits of _adp_atoms.ratio_sum. */
     void (*add_strips)(double *sums, const int16_t *below, ptrdiff_t step, ptrdiff_t count,
                        ptrdiff_t length, int any_order, const Terms *terms, uint16_t *room);

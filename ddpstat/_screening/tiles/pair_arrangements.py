@@ -78,8 +78,6 @@ class PairArrangements(ArrangementTiles):
             height = width = min(PRODUCT_TILE, max(64, max(len(self._x), len(self._y)) // 4))
         else:
             seconds = max((each.quick_seconds for each in statistics.values()), default=1e-6)
-            # In larger tiles, fewer of the rough pairs seem strong enough to need true values.
-            seconds /= 2 if self._rough else 1
             most = min(MOST_PAIRS, (1 << 25) // len(self._strata))
             height, width = self._question.tile_shape(
                 max(1, min(int(2 * TASK_SECONDS / seconds), most))

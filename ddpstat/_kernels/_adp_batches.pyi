@@ -25,8 +25,10 @@ class RoughSquares(_OnAtoms):
         products: Ints,
         triangles: Array,
         bands: Ints,
-        enough: float,
+        order: Ints,
+        guesses: Floats,
     ) -> None: ...
+    def set_bars(self, bars: Floats) -> None: ...
 
 class Ratios(_OnAtoms):
     def __init__(

@@ -12,70 +12,10 @@ from libc.math cimport INFINITY
 from libc.stdint cimport INT16_MAX, int16_t, uint16_t
 from libc.string cimport memcpy, memset
 
+from ddpstat._kernels.vector._batches cimport (
+    BARS, BATCH, DEGREE, LINES, PORTABLE, SLICE, BatchLoops, Heights, Terms, batch_loops_on,
+)
 from ddpstat._kernels.vector._simd cimport loops, narrow_loops, path, stopped
-
-
-cdef extern from "batches.h" nogil:
-    enum:
-        BATCH
-        SLICE
-        DEGREE
-        BARS
-        LINES
-        PORTABLE
-
-    ctypedef struct Heights:
-        const int* starts
-        const int* class_ends
-        const int* length_ends
-        const double* scales
-        const double* end_scales
-        ptrdiff_t lengths
-
-    ctypedef struct Terms:
-        const double* table
-        int origins[3]
-        int unit, far_unit
-        ptrdiff_t up, width
-
-    ctypedef struct BatchLoops:
-        void (*insert)(
-            int16_t* out, const int16_t* lower, const int16_t* upper, const int16_t* values,
-            ptrdiff_t strips,
-        ) noexcept nogil
-        void (*add_powers)(
-            double* sums, const int16_t* low, const int16_t* high, ptrdiff_t slices, int degree,
-            double scale,
-        ) noexcept nogil
-        void (*into_lanes)(
-            int16_t* out, const int* rows, ptrdiff_t count, ptrdiff_t n
-        ) noexcept nogil
-        void (*count_below)(
-            int16_t* below, const int16_t* ranks, const int* points, const int* bounds,
-            ptrdiff_t rows, const int16_t* y_bounds, ptrdiff_t columns, ptrdiff_t width,
-        ) noexcept nogil
-        void (*move_lanes)(
-            int16_t* out, const int16_t* source, const int* sources, ptrdiff_t count
-        ) noexcept nogil
-        void (*add_squares)(
-            double* sums, int fresh, const int16_t* below, ptrdiff_t width, const int* starts,
-            ptrdiff_t count, ptrdiff_t length, int16_t* twins, const Heights* heights, double scale,
-        ) noexcept nogil
-        void (*weigh)(
-            double* out, const double* sums, const double* weights, const double* factors,
-            ptrdiff_t columns, ptrdiff_t lengths,
-        ) noexcept nogil
-        void (*rough_squares)(
-            double* out, const int16_t* below, ptrdiff_t width, const int* products, int n,
-            const float* triangles, const int* bands, ptrdiff_t columns, ptrdiff_t side,
-            float* room,
-        ) noexcept nogil
-        void (*add_strips)(
-            double* sums, const int16_t* below, ptrdiff_t step, ptrdiff_t count, ptrdiff_t length,
-            int any_order, const Terms* terms, uint16_t* room,
-        ) noexcept nogil
-
-    const BatchLoops* batch_loops_on(int path)
 
 SIZE = BATCH
 MOST_POWERS = DEGREE
@@ -336,44 +276,67 @@ cdef class RoughSquares(_OnAtoms):
 
     It is the sum of the squares of X' E Y. E holds the excess of the counts below each two inner
     bounds, and triangles[column] holds the Cholesky factors X and Y, with their `bands`.
-    Where the last column is above `enough`, the others are left at 0.
+
+    The first len(`guesses`) columns are put off: each gets guesses[column] times the later ones.
+    They are computed only where no later one is above its bar, and some guess is below its own.
+    Column c goes to row order[c] of the result.
     """
 
     cdef const int[:, ::1] products, bands
     cdef const float[:, :, :, ::1] triangles
     cdef float[:, ::1] room
-    cdef double enough
+    cdef const Py_ssize_t[::1] order
+    cdef const double[:, ::1] guesses
+    cdef const double[::1] bars
     # The lanes of `below` that still need their other columns, and where those go.
     cdef int16_t[:, :, ::1] waiting
     cdef double* places[BATCH]
     cdef Py_ssize_t count
 
-    def __init__(self, x_bounds, y_bounds, products, triangles, bands, enough):
+    def __init__(self, x_bounds, y_bounds, products, triangles, bands, order, guesses):
         super().__init__(x_bounds, y_bounds, len(bands), len(products))
-        self.products, self.triangles, self.bands, self.enough = products, triangles, bands, enough
+        self.products, self.triangles, self.bands = products, triangles, bands
+        self.order, self.guesses, self.bars = order, guesses, np.full(len(bands), INFINITY)
         self.room = zeros(products.size, BATCH).view(np.float32)
         self.waiting = zeros(self.below.shape[0], self.below.shape[1], BATCH // 4).view(np.int16)
 
-    cdef void score(self, const unsigned char* stop) noexcept nogil:
-        self._score(&self.below[0, 0, 0], 0, self.bands.shape[0])
+    def set_bars(self, bars):
+        self.bars = bars
 
     cdef void write(
         self, double* out, Py_ssize_t stride, Py_ssize_t low, Py_ssize_t high,
         const unsigned char* stop,
     ) noexcept nogil:
-        cdef Py_ssize_t last = self.bands.shape[0] - 1, c, lane, fitting, count = 0
+        cdef Py_ssize_t later = self.guesses.shape[0], columns = self.bands.shape[0], c, lane
+        cdef Py_ssize_t fitting, count = 0
         cdef int lanes[BATCH]
-        if self.enough == INFINITY or not last:
-            _OnAtoms.write(self, out, stride, low, high, stop)
-            return
-        self._score(&self.below[0, 0, 0], last, 1)
-        for c in range(last):
-            memset(out + c * stride, 0, (high - low) * sizeof(double))
-        memcpy(out + last * stride, &self.by_column[last, low], (high - low) * sizeof(double))
+        cdef int above[BATCH]
+        cdef int unsure[BATCH]
+        cdef double* values = &self.by_column[0, 0]
+        cdef double bar
+        self._score(&self.below[0, 0, 0], later, columns - later)
+        if later:
+            memset(values, 0, later * BATCH * sizeof(double))
+            narrow_loops().multiply(
+                values, &self.guesses[0, 0], values + later * BATCH, later, columns - later, BATCH,
+                columns - later, BATCH,
+            )
+        memset(above, 0, sizeof(above))
+        memset(unsure, 0, sizeof(unsure))
+        for c in range(columns):
+            bar = self.bars[self.order[c]]
+            memcpy(out + self.order[c] * stride, values + low, (high - low) * sizeof(double))
+            if c < later:
+                for lane in range(BATCH):
+                    unsure[lane] |= values[lane] < bar
+            else:
+                for lane in range(BATCH):
+                    above[lane] |= values[lane] > bar
+            values += BATCH
         # Which lanes wait is unpredictable, so they are listed without a branch.
         for lane in range(low, high):
             lanes[count] = lane
-            count += self.by_column[last, lane] <= self.enough
+            count += unsure[lane] & ~above[lane]
         fitting = min(count, BATCH - self.count)
         self._hold(lanes, fitting, out - low)
         if self.count == BATCH:
@@ -394,12 +357,12 @@ cdef class RoughSquares(_OnAtoms):
             )
 
     cdef void flush(self, Py_ssize_t stride) noexcept nogil:
-        cdef Py_ssize_t last = self.bands.shape[0] - 1, c, lane
+        cdef Py_ssize_t later = self.guesses.shape[0], c, lane
         if self.count:
-            self._score(&self.waiting[0, 0, 0], 0, last)
-        for lane in range(self.count):
-            for c in range(last):
-                self.places[lane][c * stride] = self.by_column[c, lane]
+            self._score(&self.waiting[0, 0, 0], 0, later)
+        for c in range(later):
+            for lane in range(self.count):
+                self.places[lane][self.order[c] * stride] = self.by_column[c, lane]
         self.count = 0
 
     cdef void _score(self, const int16_t* below, Py_ssize_t first, Py_ssize_t count) noexcept nogil:

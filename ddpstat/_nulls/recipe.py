@@ -16,7 +16,7 @@ DEFAULT_RESAMPLES = 10_000
 MOST_PLAIN = 1_000_000
 # A tail is joined to this many resamples, where both have an error of a few percent.
 BODY_OF_TAIL = 100_000
-# From this many resamples on, a table's speed counts for more than keeping the id of version 1.0.
+# A table of this many resamples takes a statistic's `reordered` form. Its id depends on that.
 DEEP = 100_000
 LEAST_MIN_PVALUE = 1e-20
 # Tables of counts are drawn this many at a time, and it is a whole number of any kernel's batches.

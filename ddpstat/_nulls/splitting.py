@@ -93,9 +93,8 @@ def split(
             ]
             bars = median_bars(highest) + 2 * tolerances
             _refine(statistic, rows, values, errors, np.all(values - errors <= bars, 0))
-        bars = (
-            median_bars([line(x) for line, x in zip(to_surprise, values, strict=True)]) + tolerances
-        )
+        surprises = [line(each) for line, each in zip(to_surprise, values, strict=True)]
+        bars = median_bars(surprises) + tolerances
         alive = (values > bars).any(0)
         if not alive.any():
             break
@@ -103,11 +102,8 @@ def split(
         weights.append(np.full(samples[-1].shape[1], probability / particles))
         probability *= alive.mean()
         parents = np.resize(rng.permutation(np.flatnonzero(alive)), particles)
-        rows, values, errors = (
-            rows.take(parents, 0),
-            values.take(parents, 1),
-            errors.take(parents, 1),
-        )
+        rows = rows.take(parents, 0)
+        values, errors = values.take(parents, 1), errors.take(parents, 1)
         step, used = _stir(statistic, rows, values, errors, bars, step, rng)
         spent += used
     _refine(statistic, rows, values, errors, np.ones(particles, bool))
@@ -161,7 +157,7 @@ def _stir(
         moved = statistic.scheme.perturbed(rows.take(chosen, 0), swapped, step, sweep, rng)
         changed = _arrange.gather_changed(moved, rows, chosen)
         moved = moved[: len(changed)]
-        proposed, rough = statistic.evaluate_roughly(moved)
+        proposed, rough = statistic.evaluate_roughly(moved, bars[:, 0])
         above = _above(statistic, moved, proposed, rough, bars)
         kept = np.flatnonzero(above)
         taken = chosen.take(changed.take(kept))

@@ -102,7 +102,7 @@ class RatioSum(Adp):
     def finish(self, total: Floats) -> Floats:
         return (total - self._margins) / self.n
 
-    def evaluate_roughly(self, arrangements: Ints) -> tuple[Floats, Floats | None]:
+    def evaluate_roughly(self, arrangements: Ints, bars: Floats) -> tuple[Floats, Floats | None]:
         values = self.evaluate_observed(arrangements)
         return values, np.broadcast_to(self.tolerances / 2, values.shape)
 
@@ -321,11 +321,11 @@ class PearsonOverAtoms(Adp):
             return self.evaluate(arrangements)
         return self._quick.of_arrangements(arrangements)
 
-    def evaluate_roughly(self, arrangements: Ints) -> tuple[Floats, Floats | None]:
-        if (route := self.route_for_pairs(rough=True)) is None:
-            return super().evaluate_roughly(arrangements)
-        values = route.of_arrangements(arrangements)
-        return values, route.ERROR * values + self.tolerances
+    def evaluate_roughly(self, arrangements: Ints, bars: Floats) -> tuple[Floats, Floats | None]:
+        if self._rough_squares is None or not adp_batches.pay_for(adp_batches.BATCH):
+            return super().evaluate_roughly(arrangements, bars)
+        values, errors = self._rough_squares.against(arrangements, bars)
+        return values, np.add(errors, self.tolerances, out=errors)
 
 
 class ReorderedPearson(PearsonOverAtoms):

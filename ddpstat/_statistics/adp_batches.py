@@ -200,16 +200,61 @@ class RoughSquares(OnAtoms):
             triangles[column, place, :inner, :inner] = np.linalg.cholesky(kernel / axis.n)
             bands[column, place] = 0 if m == 2 else axis.atoms - m + 1
         self._triangles = triangles[..., :inner, :inner].astype(float)
-        self._kernel = functools.partial(
-            _adp_batches.RoughSquares, x, y, products, triangles, bands, enough=math.inf
-        )
+        self._plan = x, y, products, triangles, bands
+        self._put_off([], np.empty((0, len(sizes))), np.full(len(sizes), np.inf))
+
+    def _put_off(self, columns: Sequence[int], guesses: Floats, bars: Floats) -> None:
+        """See the kernel, which computes these columns only where `bars` leave a doubt."""
+        x, y, products, triangles, bands = self._plan
+        order = np.array([*columns, *np.delete(np.arange(len(bands)), columns)], np.intp)
+
+        def kernel() -> Any:
+            own = _adp_batches.RoughSquares(
+                x, y, products, triangles[order], bands[order], order, guesses
+            )
+            own.set_bars(bars)
+            return own
+
+        self._kernel, self._by_thread = kernel, threading.local()
 
     def settled_above(self, enough: float) -> "RoughSquares":
         """This route, leaving the other sizes at 0 where the last is above `enough`."""
-        route = copy.copy(self)
-        route._kernel = functools.partial(self._kernel, enough=enough)
-        route._by_thread = threading.local()
+        route, others = copy.copy(self), len(self._triangles) - 1
+        if enough < math.inf:
+            route._put_off(range(others), np.zeros((others, 1)), np.r_[np.ones(others), enough])
         return route
+
+    def against(self, arrangements: Ints, bars: Floats) -> tuple[Floats, Floats]:
+        """Values and their errors, which are wide only where that leaves no doubt about `bars`."""
+        route, factors = self._bounding
+        route._own().set_bars(bars * factors)
+        values = route.of_arrangements(arrangements)
+        return abs(values), np.maximum(-values, self.ERROR * values)
+
+    @functools.cached_property
+    def _bounding(self) -> tuple["RoughSquares", Floats]:
+        """A route that puts off every other size, and gives minus half of an upper bound for it.
+
+        Also the factors that turn bars into that route's.
+        """
+        route, count = copy.copy(self), len(self._triangles)
+        # Each size is a quadratic form, and lies within a few percent of a sum of its neighbours.
+        later = [2, *range(count - 2, 2, -2)] if count > 5 else []
+        kernels = self._triangles @ self._triangles.swapaxes(2, 3)
+        guesses = {}
+        for column in later:
+            white = np.linalg.inv(self._triangles[column])
+            others = white @ np.delete(kernels, later, 0) @ white.swapaxes(1, 2)
+            forms = np.array([np.kron(*each) for each in others])
+            inner = np.tensordot(forms, forms, ((1, 2), (1, 2)))
+            weights = np.linalg.lstsq(inner, np.trace(forms, axis1=1, axis2=2), rcond=1e-10)[0]
+            guesses[column] = weights, np.linalg.eigvalsh(np.tensordot(weights, forms, 1))[0]
+        factors = np.full(count, 1 + 2 * self.ERROR)
+        if later and min(least for _, least in guesses.values()) > 0.5:
+            uppers = np.array([weights / least for weights, least in guesses.values()])
+            route._put_off(later, -(uppers + 2 * self.ERROR * abs(uppers)) / 2, factors)
+            factors[later] = -1 / 2
+        return route, factors
 
     @functools.cached_property
     def shares(self) -> Floats:

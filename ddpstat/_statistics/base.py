@@ -114,8 +114,11 @@ class Statistic(abc.ABC):
         check_stop()
         return self.finish(total)
 
-    def evaluate_roughly(self, arrangements: Ints) -> tuple[Floats, Floats | None]:
-        """By the quickest route, with bounds on the errors. None if these are `evaluate`'s bits."""
+    def evaluate_roughly(self, arrangements: Ints, bars: Floats) -> tuple[Floats, Floats | None]:
+        """By the quickest route to whether any size is above its bar, with bounds on the errors.
+
+        They are None if these are `evaluate`'s bits.
+        """
         return self.evaluate(arrangements), None
 
     def route_for_pairs(self, rough: bool) -> Any:

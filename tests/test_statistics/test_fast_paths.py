@@ -210,7 +210,14 @@ def test_pairs_of_variables_have_the_bits_of_their_arrangements(later, every_pat
     assert_allclose(found[-2], expected, rtol=1e-11)
 
 
-@pytest.mark.parametrize("options", [{}, {"score": "pearson", "atoms": 8, "m_max": 4}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"score": "pearson", "atoms": 8, "m_max": 4},
+        {"score": "pearson", "atoms": 12, "m_max": 8},
+    ],
+)
 def test_rough_values_change_no_bit_of_a_tail(options, monkeypatch):
     statistic = made((30,), **options)
 
@@ -220,7 +227,7 @@ def test_rough_values_change_no_bit_of_a_tail(options, monkeypatch):
         )
         return splitting.split(statistic, scale, 1e-4, 100, np.random.PCG64(1))
 
-    def noisy(self, rows):
+    def noisy(self, rows, bars):
         values = self.evaluate(rows)
         return values + 0.01 * np.cos(1e6 * values), np.full(values.shape, 0.01)
 
@@ -281,6 +288,33 @@ def test_only_pairs_that_the_last_size_settles_lose_their_others(n, options, eve
         expected = whole.copy()
         expected[whole[:, -1] > enough, :-1] = 0
         assert_array_equal(route.settled_above(enough).of_pairs(orders, rows, False), expected)
+
+
+@pytest.mark.parametrize(
+    ("n", "options", "bounded"),
+    [
+        (266, {"atoms": 16, "m_max": 8}, 3),
+        (17, {"atoms": 16, "m_max": 12}, 5),
+        (20_000, {"atoms": 25, "m_max": 7}, 2),
+        (90, {"atoms": 14, "m_max": 4, "rectangular": True}, 4),
+        (90, {"atoms": 14, "m_max": 6}, 0),
+    ],
+)
+def test_sizes_are_bounded_only_where_the_bars_leave_no_doubt(n, options, bounded, every_path, rng):
+    statistic, rows = made((n,), score="pearson", **options), shapes(n, 600 if n < 999 else 60, rng)
+    route, exact = (
+        adp_batches.RoughSquares(statistic.axes, statistic.sizes),
+        statistic.evaluate(rows),
+    )
+    for level in (0.1, 0.5, 0.9, 1):
+        bars = np.quantile(exact, level, axis=0) * rng.uniform(0.95, 1.05, exact.shape[1])
+        values, errors = route.against(rows, bars)
+        assert (abs(values - exact) <= errors + 1e-14).all()
+        wide = errors > 2 * route.ERROR * values
+        assert wide.any(0).sum() == bounded
+        settled = (values - errors > bars).any(1) | (values + errors <= bars).all(1)
+        assert settled[wide.any(1)].all()
+        assert (values[wide] < exact[wide]).all()
 
 
 def test_tables_within_strata_have_the_same_bits_together_as_alone(every_path):

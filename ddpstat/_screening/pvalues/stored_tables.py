@@ -191,7 +191,7 @@ class StoredTables(PValueMethod):
                 pvalues[part], at_floor[part] = statistic.pvalues(
                     table, batch.values[part], combine
                 )
-        if len(unsure := np.flatnonzero(np.isnan(pvalues))):
+        if error and len(unsure := np.flatnonzero(np.isnan(pvalues))):
             true = self._true_values(batch.first[unsure], batch.second[unsure])
             pvalues[unsure], at_floor[unsure] = statistic.pvalues(table, true, combine)
         return pvalues, at_floor

@@ -40,8 +40,8 @@ def single_tests():
         i(x[:60], y[:60], strata=batch, atoms=8, **FEW),
         i(x, y, atoms=8, m_max=3, **FEW),
         *(
-            i(x[:30], y[:30], score="pearson", atoms=atoms, m_max=3, n_resamples=100_000)
-            for atoms in (5, 24)
+            i(x[:30], y[:30], score="pearson", atoms=atoms, m_max=4, n_resamples=100_000)
+            for atoms in (12, 24)
         ),
         *(i(x[:20], y[:20], method, **FEW) for method in ("adp", "ddp", "hhg")),
     ]

@@ -299,7 +299,10 @@ class PearsonOverAtoms(Adp):
 
     @cached_property
     def reordered(self) -> Statistic | None:
-        return ReorderedPearson(**self.__getstate__()) if self._quick else None
+        # Where many values tie, their last bits choose among them, and so move p-values a little.
+        atoms = min(axis.atoms for axis in self.axes)
+        may_tie = self.ties_kept or atoms < 12 or 4 * self._m[-1] > 3 * atoms
+        return None if may_tie or not self._quick else ReorderedPearson(**self.__getstate__())
 
     @property
     def quick_seconds(self) -> float:

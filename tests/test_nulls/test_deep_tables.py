@@ -24,8 +24,13 @@ def test_only_tables_of_100_000_resamples_or_more_are_reordered():
         assert Recipe.plan(statistic, **depth).route is statistic.reordered is not None
 
 
-# The first has heavy ties, which rounding must not split.
-@pytest.mark.parametrize(("n", "atoms"), [(12, 4), (70, 12), (70, 24)])
+@pytest.mark.parametrize(("n", "atoms", "m_max"), [(40, 4, 4), (24, 12, 12), (48, 24, 24)])
+def test_statistics_that_often_tie_keep_their_order(n, atoms, m_max):
+    statistic = pearson(n, atoms=atoms, m_max=m_max)
+    assert statistic._quick and Recipe.plan(statistic, 100_000).route is statistic
+
+
+@pytest.mark.parametrize(("n", "atoms"), [(24, 12), (70, 16), (48, 24)])
 def test_the_order_of_additions_changes_no_pvalue(n, atoms, monkeypatch):
     def built(deep):
         monkeypatch.setattr("ddpstat._nulls.recipe.DEEP", deep)
@@ -33,7 +38,7 @@ def test_the_order_of_additions_changes_no_pvalue(n, atoms, monkeypatch):
             return build.build(Recipe(statistic, 5000, False, 0, 1e-5), runner, Pieces())
 
     monkeypatch.setattr("ddpstat._nulls.splitting.RUNS", 2)
-    statistic = pearson(n, atoms=atoms, m_max=4)
+    statistic = pearson(n, atoms=atoms, m_max=7)
     usual, reordered = built(5001), built(5000)
     assert usual.id != reordered.id
     noise = np.linspace(0, 3 * n, 2000)[:, None] * np.random.default_rng(0).normal(size=(2000, n))

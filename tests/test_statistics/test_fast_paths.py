@@ -99,10 +99,9 @@ def test_folded_products_equal_the_plain_sum(n, atoms, every_path):
     statistic = made((n,), m=[2, 3, atoms], atoms=atoms, score="pearson")
     assert isinstance(statistic._quick, adp_batches.Folded)
     rows = batch(statistic, 35)
-    for route in (statistic.reordered.evaluate, statistic.evaluate_observed):
-        for row in (0, 34):
-            expected = [plain_adp(tuple(rows[row]), (m, m), "pearson", atoms) for m in statistic.m]
-            assert_allclose(route(rows)[row], expected, rtol=1e-11, atol=1e-12)
+    for row in (0, 34):
+        expected = [plain_adp(tuple(rows[row]), (m, m), "pearson", atoms) for m in statistic.m]
+        assert_allclose(statistic.evaluate_observed(rows)[row], expected, rtol=1e-11, atol=1e-12)
 
 
 @pytest.mark.parametrize("cuts", [(1, 1), (7, 8), (26, 43), (43, 26)])

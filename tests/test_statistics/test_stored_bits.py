@@ -1,7 +1,7 @@
 """A null table's id and file name hash its values, so the kernels must keep every bit.
 
 The digests are of what version 1.0.0 gives for the first 19 arrangements of seed 0, and for the
-order of additions in deep tables, of what version 1.2.0 gives.
+order of additions in deep tables, of what version 1.2.1 gives.
 """
 
 import hashlib
@@ -63,7 +63,7 @@ def test_replicates_have_the_bits_of_version_1(sample, options, expected, every_
         (150, {"atoms": 27, "m_max": 5}, "07ca651439ae"),
         (266, {"atoms": 16, "m_max": 8}, "f8e08edf47a6"),
         (2000, {}, "488f3b0812e6"),
-        (90, {"atoms": 9, "m_max": 4, "rectangular": True}, "36a6f30b53c2"),
+        (90, {"atoms": 12, "m_max": 4, "rectangular": True}, "11c177055267"),
     ],
 )
 def test_deep_replicates_have_their_bits_together_and_alone(n, options, expected, every_path):

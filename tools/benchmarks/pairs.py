@@ -13,12 +13,13 @@ from tools.benchmarks.scale import HEADER, SIMULATED
 from tools.measure import SHARED_DATA, in_a_process, in_units, print_table, rounded
 
 EXPRESSION = SHARED_DATA / "bsubtilis_expression.csv.gz"
-ROUNDS, GENES, FEW_GENES = 5, 4218, 300
+ROUNDS, GENES, FEW_GENES = 9, 4218, 300
 FAST = 'score="pearson", atoms=16, m_max=8, top=20'
+# The options, and the rounds.
 BESIDE_RELEASE_2 = {
-    '`score="pearson"`': 'score="pearson"',
-    "All defaults": "",
-    "All defaults, within three strata": "strata=np.arange(len(X)) % 3",
+    '`score="pearson"`': ('score="pearson"', ROUNDS),
+    "All defaults": ("", ROUNDS),
+    "All defaults, within three strata": ("strata=np.arange(len(X)) % 3", 3),
 }
 SETUP = """
 from scipy.stats import spearmanr
@@ -47,9 +48,9 @@ def _row(title: str, genes: int, rival: str, ours: list[Run], theirs: list[Run])
     return [title, f"{genes:,}", times[0], rival, times[1], ratio, spread]
 
 
-def _in_turns(*calls: tuple[str, int, str | None]) -> list[list[Run]]:
-    rounds = [[_run(*call) for call in calls] for _ in range(ROUNDS)]
-    return [list(runs) for runs in zip(*rounds, strict=True)]
+def _in_turns(*calls: tuple[str, int, str | None], rounds: int = ROUNDS) -> list[list[Run]]:
+    turns = [[_run(*call) for call in calls] for _ in range(rounds)]
+    return [list(runs) for runs in zip(*turns, strict=True)]
 
 
 def _check_alike(title: str, runs: list[Run]) -> None:
@@ -66,9 +67,9 @@ def _rows() -> Iterator[list[str]]:
     if not old_python():
         yield ["For the rest, set DDPSTAT_OLD_PYTHON to a Python that has release 2", *[""] * 6]
         return
-    for title, options in BESIDE_RELEASE_2.items():
-        pythons = None, old_python()
-        new, old = _in_turns(*((_screen(options), FEW_GENES, python) for python in pythons))
+    for title, (options, rounds) in BESIDE_RELEASE_2.items():
+        both = [(_screen(options), FEW_GENES, python) for python in (None, old_python())]
+        new, old = _in_turns(*both, rounds=rounds)
         _check_alike(title, new + old)
         yield _row(title, FEW_GENES, "Release 2", new, old)
 

@@ -103,7 +103,7 @@ from ddpstat._nulls import build, pieces
 from ddpstat.tools import buildnull
 build.UNSAVED_SECONDS, save = 0, pieces.PiecesOnDisk.save
 def save_half(self, name, array):
-    if name == "rows-6000":
+    if name == "rows-6400":
         print(flush=True)
         input()
     save(self, name, array)
@@ -117,7 +117,7 @@ buildnull._main(sys.argv[1:])"""
     monkeypatch.setattr(build, "UNSAVED_SECONDS", 0)
     monkeypatch.setattr(build, "resamples", lambda *a: starts.append(a[1][0]) or resamples(*a))
     assert run(db) == 0
-    assert only_id(db) == one_thread and min(starts) == 6000
+    assert only_id(db) == one_thread and min(starts) == 6400
 
 
 def test_abandoned_builds_are_removed_in_time(db):

@@ -307,26 +307,26 @@ cdef class RoughSquares(_OnAtoms):
         self, double* out, Py_ssize_t stride, Py_ssize_t low, Py_ssize_t high,
         const unsigned char* stop,
     ) noexcept nogil:
-        cdef Py_ssize_t later = self.guesses.shape[0], columns = self.bands.shape[0], c, lane
+        cdef Py_ssize_t guessed = self.guesses.shape[0], columns = self.bands.shape[0], c, lane
         cdef Py_ssize_t fitting, count = 0
         cdef int lanes[BATCH]
         cdef int above[BATCH]
         cdef int unsure[BATCH]
         cdef double* values = &self.by_column[0, 0]
         cdef double bar
-        self._score(&self.below[0, 0, 0], later, columns - later)
-        if later:
-            memset(values, 0, later * BATCH * sizeof(double))
+        self._score(&self.below[0, 0, 0], guessed, columns - guessed)
+        if guessed:
+            memset(values, 0, guessed * BATCH * sizeof(double))
             narrow_loops().multiply(
-                values, &self.guesses[0, 0], values + later * BATCH, later, columns - later, BATCH,
-                columns - later, BATCH,
+                values, &self.guesses[0, 0], values + guessed * BATCH, guessed, columns - guessed,
+                BATCH, columns - guessed, BATCH,
             )
         memset(above, 0, sizeof(above))
         memset(unsure, 0, sizeof(unsure))
         for c in range(columns):
             bar = self.bars[self.order[c]]
             memcpy(out + self.order[c] * stride, values + low, (high - low) * sizeof(double))
-            if c < later:
+            if c < guessed:
                 for lane in range(BATCH):
                     unsure[lane] |= values[lane] < bar
             else:
@@ -357,10 +357,10 @@ cdef class RoughSquares(_OnAtoms):
             )
 
     cdef void flush(self, Py_ssize_t stride) noexcept nogil:
-        cdef Py_ssize_t later = self.guesses.shape[0], c, lane
+        cdef Py_ssize_t guessed = self.guesses.shape[0], c, lane
         if self.count:
-            self._score(&self.waiting[0, 0, 0], 0, later)
-        for c in range(later):
+            self._score(&self.waiting[0, 0, 0], 0, guessed)
+        for c in range(guessed):
             for lane in range(self.count):
                 self.places[lane][self.order[c] * stride] = self.by_column[c, lane]
         self.count = 0

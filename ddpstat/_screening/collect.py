@@ -244,11 +244,11 @@ class AtFloor:
         # A stored table has one floor, so in one family its rows there have one q-value.
         places = np.flatnonzero(floored)
         tables, families = rows["table"][places], self._question.families(rows["second"][places])
-        keys = tables.astype(np.int64) << 32 | families
+        keys, tests = tables.astype(np.int64) << 32 | families, tests_of(rows)
         for key in keys[:1].tolist() if (keys == keys[0]).all() else np.unique(keys).tolist():
             alike, name = places[keys == key], divmod(key, 1 << 32)
             self._examples.setdefault(name, rows[alike[:1]])
-            self._times[name] += int(tests_of(rows)[alike].sum())
+            self._times[name] += int(tests[alike].sum())
         return rows
 
     def held(self) -> Array:

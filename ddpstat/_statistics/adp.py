@@ -325,9 +325,9 @@ class PearsonOverAtoms(Adp):
         return self._quick.of_arrangements(arrangements)
 
     def evaluate_roughly(self, arrangements: Ints, bars: Floats) -> tuple[Floats, Floats | None]:
-        if self._rough_squares is None or not adp_batches.pay_for(adp_batches.BATCH):
+        if not isinstance(route := self.route_for_pairs(rough=True), adp_batches.RoughSquares):
             return super().evaluate_roughly(arrangements, bars)
-        values, errors = self._rough_squares.against(arrangements, bars)
+        values, errors = route.against(arrangements, bars)
         return values, np.add(errors, self.tolerances, out=errors)
 
 

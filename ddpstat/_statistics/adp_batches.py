@@ -239,21 +239,21 @@ class RoughSquares(OnAtoms):
         """
         route, count = copy.copy(self), len(self._triangles)
         # Each size is a quadratic form, and lies within a few percent of a sum of its neighbours.
-        later = [2, *range(count - 2, 2, -2)] if count > 5 else []
+        guessed = [2, *range(count - 2, 2, -2)] if count > 5 else []
         kernels = self._triangles @ self._triangles.swapaxes(2, 3)
         guesses = {}
-        for column in later:
+        for column in guessed:
             white = np.linalg.inv(self._triangles[column])
-            others = white @ np.delete(kernels, later, 0) @ white.swapaxes(1, 2)
+            others = white @ np.delete(kernels, guessed, 0) @ white.swapaxes(1, 2)
             forms = np.array([np.kron(*each) for each in others])
             inner = np.tensordot(forms, forms, ((1, 2), (1, 2)))
             weights = np.linalg.lstsq(inner, np.trace(forms, axis1=1, axis2=2), rcond=1e-10)[0]
             guesses[column] = weights, np.linalg.eigvalsh(np.tensordot(weights, forms, 1))[0]
         factors = np.full(count, 1 + 2 * self.ERROR)
-        if later and min(least for _, least in guesses.values()) > 0.5:
+        if guessed and min(least for _, least in guesses.values()) > 0.5:
             uppers = np.array([weights / least for weights, least in guesses.values()])
-            route._put_off(later, -(uppers + 2 * self.ERROR * abs(uppers)) / 2, factors)
-            factors[later] = -1 / 2
+            route._put_off(guessed, -(uppers + 2 * self.ERROR * abs(uppers)) / 2, factors)
+            factors[guessed] = -1 / 2
         return route, factors
 
     @functools.cached_property
